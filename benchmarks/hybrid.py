@@ -5,10 +5,10 @@ import time
 import numpy as np
 
 import cosim
-from cosim.shaving.annual import annual_table
-from cosim.shaving.site import Stores
+from cosim.studies.hybrid.annual import annual_table
 from cosim.studies.hybrid.loads import Loads
 from cosim.studies.hybrid.mix import against_lp, dispatch_series
+from cosim.studies.hybrid.site import Stores
 from cosim.studies.pool import Pool
 
 scenario = cosim.load_scenario("supermarket-phoenix")

@@ -10,9 +10,9 @@ import time
 import cvxpy as cp
 
 import cosim
-from cosim.optimize.benders import Benders
-from cosim.optimize.sizing_model import one_piece
 from cosim.studies.pool import Pool
+from cosim.studies.sizing.benders import Benders
+from cosim.studies.sizing.model import one_piece
 from cosim.studies.sizing.year import Year
 
 name = sys.argv[1] if len(sys.argv) > 1 else "size-chicago"

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from cosim.devices.campus.device import VENT
 from cosim.errors import InputError
 from cosim.optimize.campus import CampusDispatch, CampusHorizon, discomfort_usd_per_k
 from cosim.optimize.compiled import as_parameters, leaves
 from cosim.optimize.solver import NoSolution, Solver
-from cosim.plant.campus import VENT
 from cosim.protocols import Action, Observation, Setup
 
 from .mpc_horizon import HorizonBuilder

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from cosim.arrays import Floats
+from cosim.devices.ice.device import IceTank
+from cosim.devices.store import Store
 from cosim.optimize.blocks import PeakTerms, TariffTerms
 from cosim.optimize.dispatch import Horizon, StoreTerms
 from cosim.optimize.hedge import HedgeTerms
 from cosim.optimize.terms import chiller_lines, chiller_rest, export_loss_usd_per_kwh, reservoir, unmet_usd_per_kw
-from cosim.plant.ice import IceTank
-from cosim.plant.store import Store
 from cosim.protocols import Forecast, Observation, Setup
 
 from .peak_floor import ForeseenFloor, LearnedFloor

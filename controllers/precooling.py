@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from cosim.devices.zone.constraints import ZoneTerms
+from cosim.devices.zone.device import Zone, ZoneState, open_steps
 from cosim.optimize.dispatch import Horizon
-from cosim.optimize.zone import ZoneTerms
-from cosim.plant.zone import Zone, ZoneState, open_steps
 from cosim.protocols import Observation, Setup
 
 # Under this share of the chiller's rating, the rooms do not follow their cooling set point.

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from cosim.devices.zone.constraints import ZoneTerms
+from cosim.devices.zone.device import ZoneState
 from cosim.errors import InputError
 from cosim.optimize.dispatch import Horizon
-from cosim.optimize.zone import ZoneTerms
-from cosim.plant.zone import ZoneState
 from cosim.protocols import Action, Observation, Setup
 
 from .mpc import Mpc

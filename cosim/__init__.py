@@ -19,13 +19,13 @@ if TYPE_CHECKING:
     from cosim.studies.campus.study import CampusResult, campus
     from cosim.studies.catalog import check, list_names, new
     from cosim.studies.cold_climate.study import ColdClimate, cold_climate
-    from cosim.studies.comparison import Comparison, compare, run
+    from cosim.studies.compare.study import Comparison, compare, run
     from cosim.studies.export import export_fmu
     from cosim.studies.hybrid.study import HybridResult, hybrid
     from cosim.studies.sizing.pnnl import PnnlTables, reproduce_pnnl
     from cosim.studies.sizing.study import Pareto, SizingResult, pareto, size
     from cosim.studies.sweep.study import Sweep, sweep
-    from cosim.studies.validation import validate
+    from cosim.studies.validate.study import validate
 
 # Imported on first use, so that `cosim --help` does not wait for pandas and cvxpy.
 _HOMES = {
@@ -36,12 +36,12 @@ _HOMES = {
     "cosim.studies.campus.study": ("CampusResult", "campus"),
     "cosim.studies.export": ("export_fmu",),
     "cosim.studies.sweep.study": ("Sweep", "sweep"),
-    "cosim.studies.validation": ("validate",),
+    "cosim.studies.validate.study": ("validate",),
     "cosim.server.serve": ("serve",),
     "cosim.studies.billing": ("bill",),
     "cosim.studies.catalog": ("check", "list_names", "new"),
     "cosim.studies.cold_climate.study": ("ColdClimate", "cold_climate"),
-    "cosim.studies.comparison": ("Comparison", "compare", "run"),
+    "cosim.studies.compare.study": ("Comparison", "compare", "run"),
     "cosim.studies.hybrid.study": ("HybridResult", "hybrid"),
     "cosim.studies.sizing.pnnl": ("PnnlTables", "reproduce_pnnl"),
     "cosim.studies.sizing.study": ("Pareto", "SizingResult", "pareto", "size"),

@@ -20,8 +20,8 @@ PathLike = str | os.PathLike[str]
 
 MAX_INPUT_BYTES = 200_000_000
 
-_SIMULATION = ("emulators", "idf", "energyplus", "plant", "inputs")
-_STUDY = ("controllers", "fmi", "forecast", "loop", "optimize", "shaving", "studies", "tariff")
+_SIMULATION = ("emulators", "idf", "energyplus", "devices", "plant", "inputs")
+_STUDY = ("controllers", "fmi", "forecast", "loop", "optimize", "studies", "tariff")
 
 
 def read_bytes(path: Path) -> bytes:

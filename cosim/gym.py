@@ -16,7 +16,7 @@ from cosim.loop.controls import Bounds, action_of, all_controls, plant_controls
 from cosim.loop.episode import Episode
 from cosim.plant.plant import Plant
 from cosim.protocols import Action, Observation, Setup
-from cosim.studies.comparison import Comparison
+from cosim.studies.compare.study import Comparison
 
 __all__ = ["StorageEnv", "as_controller"]
 

@@ -6,9 +6,9 @@ from datetime import date, datetime
 from typing import Any, ClassVar, Protocol
 
 from cosim.arrays import Floats
+from cosim.devices.campus.device import Campus
 from cosim.inputs.scenario import Building, ControllerSettings, Scenario
 from cosim.inputs.weather import Weather
-from cosim.plant.campus import Campus
 from cosim.plant.plant import Plant
 from cosim.tariff.rates import Rates
 from cosim.timeline import Timeline

@@ -9,14 +9,14 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from cosim.arrays import Floats
+from cosim.devices.campus.building import FlexibleBuilding, least_squares_fit, steady_state_loss_kw_per_k
+from cosim.devices.campus.device import VENT, Campus, CampusRun
 from cosim.errors import InputError
 from cosim.files import read_bytes, sha256
 from cosim.inputs.loads import LoadOptions, describe, read_load
 from cosim.inputs.scenario import Building, Scenario
 from cosim.inputs.series import Series, SeriesFile
 from cosim.inputs.weather import Weather
-from cosim.plant.campus import VENT, Campus, CampusRun
-from cosim.plant.flexible_building import FlexibleBuilding, least_squares_fit, steady_state_loss_kw_per_k
 from cosim.plant.plant import Plant
 from cosim.protocols import Command, Reading, Survey
 from cosim.section import InputFile, Number, Positive, Size

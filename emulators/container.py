@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import ValidationInfo, field_validator
 
 from cosim.arrays import Floats
+from cosim.devices.zone.device import Zone, fit_zone, pulses
 from cosim.energyplus.engine import Engine, Points
 from cosim.energyplus.facility import FACILITY_METERS, closing_details, meter_facility
 from cosim.energyplus.model import engine_version, remove
@@ -21,7 +22,6 @@ from cosim.inputs.scenario import Building, Scenario
 from cosim.inputs.series import Series
 from cosim.inputs.weather import Weather, read_weather
 from cosim.plant.plant import Plant
-from cosim.plant.zone import Zone, fit_zone, pulses
 from cosim.protocols import Command, Reading, Survey
 from cosim.section import beside_scenario
 from cosim.timeline import Timeline

@@ -11,6 +11,8 @@ from pandas.tseries import holiday
 from pydantic import Field
 
 from cosim.arrays import Bools, Floats
+from cosim.devices.chiller.device import Chiller
+from cosim.devices.zone.device import Zone, fit_zone, open_steps, pulses
 from cosim.energyplus.design_days import design_days
 from cosim.energyplus.engine import Engine, Points
 from cosim.energyplus.facility import FACILITY_METERS, UNMET_VARIABLES, closing_details, meter_facility, unmet_hours
@@ -20,9 +22,7 @@ from cosim.errors import InputError
 from cosim.files import cached_json, sha256
 from cosim.inputs.scenario import Building, Scenario
 from cosim.inputs.weather import Weather
-from cosim.plant.chiller import Chiller
 from cosim.plant.plant import Plant
-from cosim.plant.zone import Zone, fit_zone, open_steps, pulses
 from cosim.protocols import Command, Reading, Survey
 from cosim.timeline import Timeline
 

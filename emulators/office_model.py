@@ -2,6 +2,8 @@
 
 import calendar
 
+from cosim.devices.chiller.device import CONDENSER_RANGE_C, Biquadratic, Chiller
+from cosim.devices.ice.device import CHILLED_WATER_C
 from cosim.energyplus.design_days import design_days
 from cosim.energyplus.engine import Model
 from cosim.energyplus.model import (
@@ -14,8 +16,6 @@ from cosim.energyplus.model import (
     wheel_model,
 )
 from cosim.inputs.weather import Weather
-from cosim.plant.chiller import CONDENSER_RANGE_C, Biquadratic, Chiller
-from cosim.plant.ice import CHILLED_WATER_C
 
 PROTOTYPE = "ASHRAE901_OfficeLarge_STD2019_Denver.idf"
 CHILLER = "CoolSys1 Chiller1"

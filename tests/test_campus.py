@@ -8,14 +8,14 @@ import pytest
 
 import cosim
 from cosim import InputError, load_scenario
+from cosim.devices.campus.building import FlexibleBuilding
+from cosim.devices.campus.converter import Converter
+from cosim.devices.campus.device import Campus, CampusRun
 from cosim.optimize.campus import CampusDispatch
 from cosim.optimize.campus_period import repeating_period
-from cosim.optimize.campus_search import CampusSearch
-from cosim.optimize.cycling import cycling_cuts
-from cosim.plant.campus import Campus, CampusRun
-from cosim.plant.converter import Converter
-from cosim.plant.flexible_building import FlexibleBuilding
 from cosim.plant.plant import Plant
+from cosim.studies.campus.cycling import cycling_cuts
+from cosim.studies.campus.search import CampusSearch
 from cosim.tariff.gas import Gas
 from cosim.tariff.tariff import Tariff
 from cosim.timeline import Timeline

@@ -8,10 +8,10 @@ import pytest
 from helpers import by_hour, cosim_command
 
 import cosim
+from cosim.devices.battery.device import Battery
 from cosim.inputs.datasets import SANDIA_WAREHOUSE, weather_path
-from cosim.optimize.peak_shaving import Design, PeakShavingLp, lowest_limit_kw
-from cosim.plant.battery import Battery
 from cosim.studies.cold_climate.iteration import settle
+from cosim.studies.cold_climate.peak_shaving import Design, PeakShavingLp, lowest_limit_kw
 from cosim.tariff.tariff import Tariff
 from cosim.timeline import Timeline
 

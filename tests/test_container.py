@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import cosim
 from cosim import Action
+from cosim.devices.battery.device import Battery
 from cosim.loop.case import Case
-from cosim.plant.battery import Battery
 
 NONLINEAR = {"energy_kwh": 100, "power_kw": 40, "min_soc": 0.05, "max_soc": 0.95, "cell": {}}
 

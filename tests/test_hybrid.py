@@ -9,13 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cosim
-from cosim.inputs.hybrid import Hybrid
 from cosim.inputs.site_parts import Ev
-from cosim.shaving.annual import annual_table, most_reduction_kw, sizes_for_reductions
-from cosim.shaving.limits import hybrid_efficiency, longest_shaving_hours, shifting_pays
-from cosim.shaving.search import lowest_levels
-from cosim.shaving.site import Site, Stores
+from cosim.studies.hybrid.annual import annual_table, most_reduction_kw, sizes_for_reductions
+from cosim.studies.hybrid.keys import Hybrid
+from cosim.studies.hybrid.limits import hybrid_efficiency, longest_shaving_hours, shifting_pays
 from cosim.studies.hybrid.mix import against_lp, billed_savings_usd, dispatch_series
+from cosim.studies.hybrid.search import lowest_levels
+from cosim.studies.hybrid.site import Site, Stores
 from cosim.tariff.tariff import Tariff
 from cosim.timeline import Timeline
 

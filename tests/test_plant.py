@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from cosim.devices.battery.device import Battery, hold_grid_limit_kw
+from cosim.devices.chiller.device import Chiller, condenser_c
+from cosim.devices.ice.device import IceTank
 from cosim.emulators.office_model import PROTOTYPE
 from cosim.energyplus.model import wheel_model
-from cosim.plant.battery import Battery, hold_grid_limit_kw
-from cosim.plant.chiller import Chiller, condenser_c
-from cosim.plant.ice import IceTank
 
 shares = st.floats(0, 1)
 requests = st.lists(st.floats(-1e4, 1e4), min_size=1, max_size=40)

@@ -9,12 +9,12 @@ from helpers import FLAT_TANK, LOSSLESS, PLAIN_CHILLER, by_hour, cosim_command, 
 
 import cosim
 from cosim.inputs.emissions import Emissions
-from cosim.inputs.sizing import Sizing
-from cosim.optimize import front
-from cosim.optimize.benders import Benders
-from cosim.optimize.sizing_model import one_piece
-from cosim.report.pnnl_published import FRONTS
 from cosim.studies.pool import Pool
+from cosim.studies.sizing import front
+from cosim.studies.sizing.benders import Benders
+from cosim.studies.sizing.keys import Sizing
+from cosim.studies.sizing.model import one_piece
+from cosim.studies.sizing.pnnl_published import FRONTS
 from cosim.studies.sizing.year import Year
 
 ALL = ["battery", "ice", "chiller"]

@@ -8,29 +8,26 @@ from typing import Annotated
 import typer
 
 import cosim
-from cosim.cli import bill, campus, deploy, serve, sizing
+from cosim.cli import bill, export, serve
 from cosim.cli.terminal import (
-    OutOption,
     ScenarioArgument,
     SetOption,
-    WorkersOption,
     console,
-    out_folder,
     overrides,
-    print_page,
     print_table,
-    showing_progress,
 )
 from cosim.errors import CosimError, InputError
+from cosim.studies.campus import command as campus
+from cosim.studies.cold_climate import command as cold_climate
+from cosim.studies.compare import command as compare
+from cosim.studies.hybrid import command as hybrid
+from cosim.studies.sizing import command as sizing
+from cosim.studies.sweep import command as sweep
+from cosim.studies.validate import command as validate
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-app.add_typer(sizing.app)
-app.add_typer(campus.app)
-app.add_typer(bill.app)
-app.add_typer(deploy.app)
-app.add_typer(serve.app)
-
-_CONTROLLER_HELP = "A name, a .py file, or either with settings: mpc:horizon_hours=12:forecast=perfect."
+for commands in (compare, sizing, hybrid, cold_climate, campus, bill, sweep, export, validate, serve):
+    app.add_typer(commands.app)
 
 
 def _print_version(asked: bool) -> None:
@@ -44,39 +41,6 @@ def _top(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
 ) -> None:
     """Run storage controllers against real EnergyPlus. Start with: cosim compare office-chicago"""
-
-
-@app.command()
-def run(
-    scenario: ScenarioArgument,
-    controller: Annotated[str | None, typer.Option(help=_CONTROLLER_HELP)] = None,
-    out: OutOption = None,
-    settings: SetOption = None,
-) -> None:
-    """Run one controller."""
-    out = out_folder(out, scenario, "run")
-    with showing_progress() as progress:
-        result = cosim.run(scenario, controller, out=out, overrides=overrides(settings), progress=progress)
-    print_page(result.page(), out)
-
-
-@app.command()
-def compare(
-    scenario: ScenarioArgument,
-    controllers: Annotated[
-        str | None, typer.Option(help=f"Separated by commas, or 'mixes'. {_CONTROLLER_HELP}")
-    ] = None,
-    out: OutOption = None,
-    settings: SetOption = None,
-    workers: WorkersOption = None,
-) -> None:
-    """Compare controllers with the baseline and the ideal."""
-    out = out_folder(out, scenario, "compare")
-    with showing_progress() as progress:
-        result = cosim.compare(
-            scenario, controllers, out=out, overrides=overrides(settings), workers=workers, progress=progress
-        )
-    print_page(result.page(), out)
 
 
 @app.command("list")

@@ -4,11 +4,11 @@ import re
 from dataclasses import dataclass
 from typing import Any, Self
 
+from cosim.devices.ice.device import IceTank
 from cosim.energyplus.engine import Model
 from cosim.energyplus.ice_plant import add_ice_plant
 from cosim.energyplus.model import find, own_model
 from cosim.errors import InputError, suggest
-from cosim.plant.ice import IceTank
 
 _ELECTRIC_CHILLERS = ("chiller:electric", "chiller:constantcop")
 _PUMPS = ("pump:", "headeredpumps:")

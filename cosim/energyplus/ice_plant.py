@@ -1,8 +1,8 @@
 """Put the ice plant of idf/ice_plant.idf into a model's chilled-water loop."""
 
+from cosim.devices.ice.device import IceTank
 from cosim.energyplus.engine import Model
 from cosim.energyplus.model import branch_component, find, merge, own_model
-from cosim.plant.ice import IceTank
 
 ICE_ACTUATORS = {
     "ice_charge_w": ("Schedule:Constant", "Schedule Value", "Ice Charge Request"),

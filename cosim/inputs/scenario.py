@@ -7,20 +7,21 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, SerializeAsAny, ValidationInfo, field_validator, model_validator
 
 from cosim import registry
+from cosim.devices.battery.device import Battery
+from cosim.devices.campus.converter import Converter
+from cosim.devices.campus.device import FLOWS
+from cosim.devices.chiller.device import Chiller
+from cosim.devices.ice.device import IceTank
 from cosim.errors import InputError, suggest
-from cosim.inputs.campus import CampusCases
 from cosim.inputs.datasets import is_path, weather_name
 from cosim.inputs.emissions import Emissions
-from cosim.inputs.hybrid import Hybrid
 from cosim.inputs.site_parts import Ev, Pv
-from cosim.inputs.sizing import Sizing
 from cosim.inputs.tariff_source import TariffSource
-from cosim.plant.battery import Battery
-from cosim.plant.campus import FLOWS
-from cosim.plant.chiller import Chiller
-from cosim.plant.converter import Converter
-from cosim.plant.ice import IceTank
 from cosim.section import Section, Size, beside_scenario
+from cosim.studies.campus.keys import CampusCases
+from cosim.studies.cold_climate.keys import Iteration
+from cosim.studies.hybrid.keys import Hybrid
+from cosim.studies.sizing.keys import Sizing
 from cosim.tariff.gas import Gas
 from cosim.timeline import Timeline
 
@@ -83,13 +84,6 @@ class ControllerSettings(Section):
     @classmethod
     def _resolve(cls, name: str, info: ValidationInfo) -> str:
         return str(beside_scenario(Path(name), info)) if name.lower().endswith(".py") else name
-
-
-class Iteration(Section):
-    """When the sizing loop of `cold-climate` stops."""
-
-    tolerance: Annotated[float, Field(gt=0, le=0.5)] = 0.005
-    max_rounds: Annotated[int, Field(ge=1, le=200)] = 12
 
 
 class Scenario(Section):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.plant.campus import VENT
+from cosim.devices.campus.device import VENT
 from cosim.plant.plant import Plant
 from cosim.protocols import Action, Survey
 

@@ -10,12 +10,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from cosim.devices.battery.device import hold_grid_limit_kw
+from cosim.devices.zone.device import ZoneState
 from cosim.errors import RunError, suggest
 from cosim.forecast.site import SiteForecaster
 from cosim.loop.case import Case
-from cosim.plant.battery import hold_grid_limit_kw
 from cosim.plant.plant import Plant
-from cosim.plant.zone import ZoneState
 from cosim.protocols import Action, Command, Forecast, History, Observation, Reading
 from cosim.tariff.bill import Peaks
 

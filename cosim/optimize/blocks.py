@@ -12,8 +12,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from cosim.plant.battery import Battery
-from cosim.plant.ice import IceTank
+from cosim.devices.battery.device import Battery
+from cosim.devices.ice.device import IceTank
 
 Data = Any
 Expression = Any

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
+from cosim.devices.battery.device import Battery
+from cosim.devices.campus.building import FlexibleBuilding
+from cosim.devices.campus.converter import Converter
+from cosim.devices.campus.device import Campus
 from cosim.optimize.blocks import Block, Data, Expression, TariffBlock, TariffTerms, battery_block
 from cosim.optimize.dispatch import StoreTerms, worth_of_stored_energy
-from cosim.plant.battery import Battery
-from cosim.plant.campus import Campus
-from cosim.plant.converter import Converter
-from cosim.plant.flexible_building import FlexibleBuilding
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
+from cosim.devices.zone.constraints import ZoneBlock, ZoneTerms
 from cosim.optimize.blocks import (
     Block,
     ChillerLines,
@@ -20,7 +21,6 @@ from cosim.optimize.blocks import (
     soft_limit_block,
 )
 from cosim.optimize.hedge import HedgeTerms, LightDayBlock, heavy_day_block
-from cosim.optimize.zone import ZoneBlock, ZoneTerms
 from cosim.plant.plant import Plant
 
 

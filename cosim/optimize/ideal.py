@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from cosim.arrays import Floats
+from cosim.devices.store import Store
 from cosim.optimize.dispatch import Dispatch, Horizon, StoreTerms
 from cosim.optimize.solver import Solver
 from cosim.optimize.terms import chiller_lines, chiller_rest, reservoir, unmet_usd_per_kw, whole_period_tariff
-from cosim.plant.store import Store
 from cosim.protocols import Setup
 
 # A longer period is solved year by year, so that its cost grows no faster than its length.

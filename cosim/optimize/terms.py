@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from cosim.arrays import Floats
+from cosim.devices.chiller.device import Chiller, ChillerAt
+from cosim.devices.ice.device import IceTank
+from cosim.devices.store import Store
 from cosim.optimize.blocks import ChillerLines, ChillerRest, PeakTerms, Reservoir, TariffTerms
-from cosim.plant.chiller import Chiller, ChillerAt
-from cosim.plant.ice import IceTank
 from cosim.plant.plant import Plant
-from cosim.plant.store import Store
 from cosim.tariff.rates import Rates
 
 _CHILLER_SEGMENTS = 2

@@ -1,1 +1,1 @@
-"""Device physics: pure functions and small frozen objects."""
+"""The devices of one run, taken together."""

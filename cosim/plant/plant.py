@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cosim.arrays import Floats
-from cosim.plant.battery import Battery
-from cosim.plant.campus import Campus
-from cosim.plant.chiller import Chiller
-from cosim.plant.ice import IceTank
-from cosim.plant.zone import Zone
+from cosim.devices.battery.device import Battery
+from cosim.devices.campus.device import Campus
+from cosim.devices.chiller.device import Chiller
+from cosim.devices.ice.device import IceTank
+from cosim.devices.zone.device import Zone
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """What a case assumes, in words. `cosim check` prints it, and every report ends with it."""
 
 from cosim.arrays import Floats
+from cosim.devices.chiller.device import Chiller
 from cosim.inputs.loads import describe
 from cosim.loop.case import Case
-from cosim.plant.chiller import Chiller
 from cosim.report.page import number, percent
 from cosim.tariff.rates import Rates
 

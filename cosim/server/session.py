@@ -14,7 +14,7 @@ from cosim.inputs.scenario import Scenario
 from cosim.server import forecasts
 from cosim.server.course import DAY_S, Course, Span
 from cosim.server.points import number, point_names
-from cosim.studies.comparison import Comparison
+from cosim.studies.compare.study import Comparison
 
 Body = Mapping[str, Any]
 

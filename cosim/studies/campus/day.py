@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from cosim.arrays import Floats
+from cosim.devices.campus.device import VENT, CampusRun
 from cosim.loop.case import Case
 from cosim.optimize.campus_period import repeating_period
-from cosim.optimize.campus_search import CampusSearch
-from cosim.plant.campus import VENT, CampusRun
 from cosim.plant.plant import Plant
+from cosim.studies.campus.search import CampusSearch
 from cosim.tariff.rates import Rates
 from cosim.timeline import Timeline
 

@@ -10,15 +10,15 @@ import pandas as pd
 
 from cosim.errors import InputError
 from cosim.files import PathLike
-from cosim.inputs.campus import CampusCases
 from cosim.inputs.scenario import Scenario
 from cosim.inputs.scenario_file import ScenarioLike, as_toml, load_scenario
 from cosim.loop.case import Case
 from cosim.loop.run import Tick
-from cosim.report.campus import campus_page
 from cosim.report.page import Page
 from cosim.studies.campus.day import DAY_KINDS, Day, mean_day, month_timeline, solve_day, with_flex
-from cosim.studies.comparison import prepare
+from cosim.studies.campus.keys import CampusCases
+from cosim.studies.campus.report import campus_page
+from cosim.studies.compare.study import prepare
 from cosim.studies.kept import Kept
 from cosim.studies.output import STUDY_FILES, OutputFolder, summary_head
 from cosim.studies.pool import Pool, Progress

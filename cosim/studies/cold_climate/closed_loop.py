@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cosim.devices.battery.device import Battery
 from cosim.inputs.scenario import Period
 from cosim.loop.case import Case
 from cosim.loop.entrant import Entrant
 from cosim.loop.run import Run, Tick, run_entrant
-from cosim.plant.battery import Battery
 from cosim.studies.cold_climate.sizing import size_figures
 
 # Another size gives other heat and so another HVAC load. This much to spare usually covers that.

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from cosim.arrays import Floats
-from cosim.optimize.peak_shaving import Design
+from cosim.studies.cold_climate.peak_shaving import Design
 
 _NEGLIGIBLE = 1e-6
 

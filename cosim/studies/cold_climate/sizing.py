@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from cosim.arrays import Floats
+from cosim.devices.battery.device import Battery
 from cosim.errors import InputError
-from cosim.inputs.scenario import Iteration
-from cosim.inputs.sizing import Sizing
 from cosim.loop.case import Case
 from cosim.loop.run import Tick
-from cosim.optimize.peak_shaving import Design, PeakShavingLp, lowest_limit_kw
 from cosim.optimize.solver import Basis, NoSolution
-from cosim.plant.battery import Battery
 from cosim.studies.cold_climate.iteration import settle
+from cosim.studies.cold_climate.keys import Iteration
+from cosim.studies.cold_climate.peak_shaving import Design, PeakShavingLp, lowest_limit_kw
+from cosim.studies.sizing.keys import Sizing
 from cosim.tariff.bill import monthly_bill
 from cosim.timeline import Timeline
 

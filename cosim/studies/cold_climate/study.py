@@ -18,13 +18,13 @@ from cosim.inputs.weather import read_weather
 from cosim.loop.case import Case
 from cosim.loop.entrant import folder_name
 from cosim.loop.run import Tick
-from cosim.optimize.peak_shaving import Design
 from cosim.optimize.solver import Basis
-from cosim.report.cold_climate import cold_climate_page
 from cosim.report.page import Page
 from cosim.studies.cold_climate.closed_loop import check_size, smallest_under_mpc
+from cosim.studies.cold_climate.peak_shaving import Design
+from cosim.studies.cold_climate.report import cold_climate_page
 from cosim.studies.cold_climate.sizing import Sized, Sizer, impossible_limit
-from cosim.studies.comparison import prepare
+from cosim.studies.compare.study import prepare
 from cosim.studies.output import STUDY_FILES, OutputFolder, summary_head
 from cosim.studies.pool import Pool, Progress
 from cosim.studies.result import Result

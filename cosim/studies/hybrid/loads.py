@@ -8,12 +8,12 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.errors import InputError
-from cosim.inputs.hybrid import Hybrid
 from cosim.inputs.scenario import Scenario
 from cosim.inputs.scenario_file import load_scenario
 from cosim.loop.case import Case
 from cosim.loop.run import baseline_columns
-from cosim.shaving.site import Site
+from cosim.studies.hybrid.keys import Hybrid
+from cosim.studies.hybrid.site import Site
 from cosim.studies.pool import Pool
 from cosim.studies.sizing.year import year_case, yearly_rates
 

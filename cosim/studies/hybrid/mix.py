@@ -13,10 +13,10 @@ from cosim.inputs.scenario_file import load_scenario
 from cosim.loop.case import Case
 from cosim.loop.entrant import Entrant
 from cosim.loop.run import Tick, run_entrant
-from cosim.shaving.dispatch import shave, shift
-from cosim.shaving.equivalent import equivalent_plant, lp_levels_kw
-from cosim.shaving.search import lowest_levels
-from cosim.shaving.site import Site, Stores
+from cosim.studies.hybrid.dispatch import shave, shift
+from cosim.studies.hybrid.equivalent import equivalent_plant, lp_levels_kw
+from cosim.studies.hybrid.search import lowest_levels
+from cosim.studies.hybrid.site import Site, Stores
 from cosim.tariff.bill import monthly_bill
 
 

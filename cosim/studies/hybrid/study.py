@@ -9,19 +9,19 @@ import pandas as pd
 
 from cosim.errors import InputError
 from cosim.files import PathLike
-from cosim.inputs.hybrid import Hybrid
 from cosim.inputs.scenario import Scenario
 from cosim.inputs.scenario_file import ScenarioLike, as_toml, load_scenario
 from cosim.loop.case import Case
 from cosim.loop.entrant import Entrant
 from cosim.loop.run import Tick
-from cosim.report.hybrid import hybrid_page
 from cosim.report.page import Page
-from cosim.shaving.annual import annual_table, most_reduction_kw, sizes_for_reductions
-from cosim.shaving.limits import longest_shaving_hours
-from cosim.shaving.site import Site, Stores
+from cosim.studies.hybrid.annual import annual_table, most_reduction_kw, sizes_for_reductions
+from cosim.studies.hybrid.keys import Hybrid
+from cosim.studies.hybrid.limits import longest_shaving_hours
 from cosim.studies.hybrid.loads import Loads
 from cosim.studies.hybrid.mix import against_lp, billed_savings_usd, closed_loop, dispatch_series
+from cosim.studies.hybrid.report import hybrid_page
+from cosim.studies.hybrid.site import Site, Stores
 from cosim.studies.output import STUDY_FILES, OutputFolder, summary_head
 from cosim.studies.pool import Pool, Progress
 from cosim.studies.result import Result

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from cosim.arrays import Floats
-from cosim.inputs.sizing import SIZE_NAMES
-from cosim.optimize.benders import Candidate
-from cosim.optimize.sizing_model import BATTERY_KWH, ICE_KWH, SizingProblem
 from cosim.plant.plant import Plant
+from cosim.studies.sizing.benders import Candidate
+from cosim.studies.sizing.keys import SIZE_NAMES
+from cosim.studies.sizing.model import BATTERY_KWH, ICE_KWH, SizingProblem
 from cosim.studies.sizing.year import Year
 from cosim.tariff.bill import bill_metrics, demand_kw, monthly_bill
 

@@ -12,13 +12,13 @@ from cosim.inputs.scenario import Scenario
 from cosim.inputs.scenario_file import ScenarioLike, as_toml, load_scenario
 from cosim.inputs.tariff_source import TariffSource
 from cosim.loop.run import Tick, baseline_loads
-from cosim.optimize.front import spread
 from cosim.report.page import Page
-from cosim.report.pnnl import pnnl_page
 from cosim.studies.output import STUDY_FILES, OutputFolder, summary_head
 from cosim.studies.pool import Pool, Progress
 from cosim.studies.result import Result
 from cosim.studies.sizing.design import Design, baseline_design
+from cosim.studies.sizing.front import spread
+from cosim.studies.sizing.pnnl_report import pnnl_page
 from cosim.studies.sizing.study import PAPER_WEIGHTS, front_designs
 from cosim.studies.sizing.year import Year, year_case
 from cosim.tariff.bill import bill_metrics, monthly_bill

@@ -12,19 +12,19 @@ from cosim.errors import InputError
 from cosim.files import PathLike
 from cosim.inputs.scenario import Scenario
 from cosim.inputs.scenario_file import ScenarioLike, as_toml, load_scenario
-from cosim.inputs.sizing import ASSET_OF_SIZE, SIZE_NAMES
 from cosim.loop.run import Tick
-from cosim.optimize import front
-from cosim.optimize.benders import Benders
-from cosim.optimize.sizing_model import SizingProblem
 from cosim.report.facts import tariff_warnings
 from cosim.report.page import Page, number
-from cosim.report.pareto import pareto_page
-from cosim.report.sizing import SIZE_TITLES, sizing_page
 from cosim.studies.output import STUDY_FILES, OutputFolder, summary_head
 from cosim.studies.pool import Pool, Progress
 from cosim.studies.result import Result
+from cosim.studies.sizing import front
+from cosim.studies.sizing.benders import Benders
 from cosim.studies.sizing.design import Design, baseline_design, planned_design, savings
+from cosim.studies.sizing.keys import ASSET_OF_SIZE, SIZE_NAMES
+from cosim.studies.sizing.model import SizingProblem
+from cosim.studies.sizing.pareto_report import pareto_page
+from cosim.studies.sizing.report import SIZE_TITLES, sizing_page
 from cosim.studies.sizing.validation import Validation, run_validation
 from cosim.studies.sizing.year import Year
 

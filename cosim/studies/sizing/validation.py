@@ -7,8 +7,8 @@ from typing import Any
 from cosim.loop.case import Case
 from cosim.loop.entrant import Entrant
 from cosim.loop.run import Run, baseline_entrant, run_entrant
-from cosim.report.comparison import loses_comfort
-from cosim.studies.comparison import prepare
+from cosim.studies.compare.report import loses_comfort
+from cosim.studies.compare.study import prepare
 from cosim.studies.pool import Pool
 from cosim.studies.sizing.design import Design, savings
 from cosim.studies.sizing.year import Year, yearly_rates

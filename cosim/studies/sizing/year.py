@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 
 from cosim.arrays import Floats
+from cosim.devices.battery.device import Battery
+from cosim.devices.ice.device import IceTank
 from cosim.errors import InputError
 from cosim.forecast.forecaster import Outlook
 from cosim.inputs.scenario import Period, Scenario
-from cosim.inputs.sizing import ASSET_OF_SIZE, SIZE_NAMES, Sizing
 from cosim.loop.case import Case
 from cosim.loop.run import baseline_loads
-from cosim.optimize.sizing_model import SizingProblem
-from cosim.plant.battery import Battery
-from cosim.plant.ice import IceTank
 from cosim.plant.plant import Plant
-from cosim.studies.comparison import prepare
+from cosim.studies.compare.study import prepare
 from cosim.studies.pool import Pool
+from cosim.studies.sizing.keys import ASSET_OF_SIZE, SIZE_NAMES, Sizing
+from cosim.studies.sizing.model import SizingProblem
 from cosim.tariff.rates import Rates
 
 

@@ -16,13 +16,13 @@ from cosim.inputs.parcel import Parcel
 from cosim.inputs.scenario import Scenario
 from cosim.inputs.scenario_file import ScenarioLike, as_toml, load_scenario
 from cosim.report.page import Page
-from cosim.report.sweep import sweep_page
 from cosim.studies.kept import Kept
 from cosim.studies.output import STUDY_FILES, OutputFolder, summary_head
 from cosim.studies.pool import Pool, Progress
 from cosim.studies.result import Result
 from cosim.studies.sweep.case import run_case, study_function
 from cosim.studies.sweep.differences import is_seed, paired_differences
+from cosim.studies.sweep.report import sweep_page
 
 _CSV_FILES = ("cases.csv", "differences.csv")
 _HEADLINE_METRICS = ("net_cost_usd", "annual_cost_usd", "cost_usd", "capital_usd", "annualised_savings_usd")

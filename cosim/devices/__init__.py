@@ -1,0 +1,1 @@
+"""The equipment behind the meter. Each device owns its keys, physics, constraints and accounts."""

@@ -1,0 +1,1 @@
+"""A campus's boilers, CHP units and chillers, and the building that they serve."""

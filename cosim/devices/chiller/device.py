@@ -1,0 +1,131 @@
+"""The water-cooled base chiller: Yu et al., equations 10-15, with its condenser pump and tower."""
+
+from dataclasses import dataclass
+from typing import Annotated, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, model_validator
+
+from cosim.arrays import Floats
+from cosim.devices.ice.device import CHILLED_WATER_C, Quadratic
+from cosim.section import Fraction, Positive, Section
+
+Biquadratic = tuple[float, float, float, float, float, float]
+
+CONDENSER_RANGE_C = (5.0, 41.0)
+TOWER_SETPOINT_C = 21.1
+TOWER_APPROACH_K = 3.0
+# The tower's fan is fitted to EnergyPlus's tower over a year in three climates. Its share of full power
+# is the load share at this wet bulb, and grows e-fold with each further step, until the set point is
+# out of reach and it runs flat out.
+_FAN_WETBULB_C, _FAN_STEP_K = 16.5, 4.0
+_FLAT_OUT_C = (20.9, 21.2)
+
+
+def condenser_c(wetbulb_c: ArrayLike) -> Floats:
+    """The water that the tower sends to the condenser."""
+    return np.asarray(
+        np.minimum(np.maximum(np.add(wetbulb_c, TOWER_APPROACH_K), TOWER_SETPOINT_C), CONDENSER_RANGE_C[1])
+    )
+
+
+def _at_temperature(curve: Biquadratic, entering_c: Floats) -> Floats:
+    x, y = CHILLED_WATER_C, entering_c
+    return curve[0] + curve[1] * x + curve[2] * x * x + (curve[3] + curve[5] * x + curve[4] * y) * y
+
+
+class Chiller(Section):
+    """The defaults restate the DOE prototype's chiller on entering condenser temperature.
+
+    Without `capacity_kw`, the chiller is `peak_share` of the building's design peak.
+    """
+
+    capacity_kw: Positive | None = None
+    peak_share: Annotated[float, Field(ge=0.05, le=5)] = 1.0
+    cop: Annotated[float, Field(ge=0.5, le=20)] = 5.33
+    capacity_curve: Biquadratic = (0.8990006, 0.0304942, -0.0003665, -0.0018768, -0.0000907, 0.0002535)
+    temperature_curve: Biquadratic = (0.4370812, -0.0265621, 0.0009672, 0.0169411, 0.0003761, -0.0007121)
+    part_load_curve: Quadratic = (0.12, 0.586, 0.294)
+    min_part_load: Annotated[float, Field(ge=0.01, le=0.9)] = 0.1
+    pump_kw_per_kw: Fraction = 0.0107
+    tower_fan_kw_per_kw: Fraction = 0.018
+
+    @model_validator(mode="after")
+    def _check_curves(self) -> Self:
+        entering_c = np.linspace(TOWER_SETPOINT_C, CONDENSER_RANGE_C[1], 21)
+        values = {
+            "capacity_curve": _at_temperature(self.capacity_curve, entering_c),
+            "temperature_curve": _at_temperature(self.temperature_curve, entering_c),
+            "part_load_curve": np.polyval(self.part_load_curve[::-1], np.linspace(self.min_part_load, 1, 21)),
+        }
+        for key, curve in values.items():
+            if curve.min() <= 0:
+                raise ValueError(f"{key} must be positive over the chiller's working range.")
+        return self
+
+    def sized(self, capacity_kw: float) -> Self:
+        return self.model_copy(update={"capacity_kw": capacity_kw})
+
+    @property
+    def rated_kw(self) -> float:
+        assert self.capacity_kw is not None, "the chiller has not been sized"
+        return self.capacity_kw
+
+    def at(self, wetbulb_c: ArrayLike) -> "ChillerAt":
+        """Equations 10, 11 and 13. Worth keeping where one weather meets many loads."""
+        wetbulb = np.asarray(wetbulb_c, float)
+        entering_c, rated_kw = condenser_c(wetbulb), self.rated_kw
+        full_load_kw = rated_kw * _at_temperature(self.capacity_curve, entering_c)
+        full_power_kw = full_load_kw / self.cop * _at_temperature(self.temperature_curve, entering_c)
+        fan_per_kw = np.exp((wetbulb - _FAN_WETBULB_C) / _FAN_STEP_K) / rated_kw
+        return ChillerAt(self, full_load_kw, full_power_kw, fan_per_kw, np.interp(wetbulb, _FLAT_OUT_C, (0.0, 1.0)))
+
+    def available_kw(self, wetbulb_c: ArrayLike) -> Floats:
+        return self.at(wetbulb_c).available_kw
+
+    def electric_kw(self, cooling_kw: ArrayLike, wetbulb_c: ArrayLike) -> Floats:
+        return self.at(wetbulb_c).electric_kw(cooling_kw)
+
+
+@dataclass(frozen=True)
+class ChillerAt:
+    """A chiller in the weather of one step, or of many."""
+
+    chiller: Chiller
+    full_load_kw: Floats
+    full_power_kw: Floats
+    fan_share_per_kw: Floats
+    least_fan_share: Floats
+
+    def __getitem__(self, step: int) -> "ChillerAt":
+        return ChillerAt(
+            self.chiller,
+            self.full_load_kw[step],
+            self.full_power_kw[step],
+            self.fan_share_per_kw[step],
+            self.least_fan_share[step],
+        )
+
+    @property
+    def available_kw(self) -> Floats:
+        """The most cooling that it can give. EnergyPlus's plant never loads a chiller past its rating."""
+        return np.minimum(self.full_load_kw, self.chiller.rated_kw)
+
+    def compressor_kw(self, cooling_kw: ArrayLike) -> Floats:
+        """Equations 12-15. Under its minimum load it cycles, as EnergyPlus's chiller does."""
+        part_load = np.minimum(np.maximum(cooling_kw, 0.0) / self.full_load_kw, 1.0)
+        running_load = np.maximum(part_load, self.chiller.min_part_load)
+        constant, linear, square = self.chiller.part_load_curve
+        running_kw = self.full_power_kw * (constant + (linear + square * running_load) * running_load)
+        return np.asarray(running_kw * part_load / running_load)
+
+    def auxiliary_kw(self, cooling_kw: ArrayLike) -> Floats:
+        """The condenser pump and the tower's fan, while the chiller runs."""
+        chiller = self.chiller
+        fan_share = np.minimum(np.maximum(np.multiply(cooling_kw, self.fan_share_per_kw), self.least_fan_share), 1.0)
+        return np.asarray(chiller.rated_kw * (chiller.pump_kw_per_kw + chiller.tower_fan_kw_per_kw * fan_share))
+
+    def electric_kw(self, cooling_kw: ArrayLike) -> Floats:
+        running = np.greater(cooling_kw, 1e-6 * self.chiller.rated_kw)
+        return self.compressor_kw(cooling_kw) + running * self.auxiliary_kw(cooling_kw)

@@ -1,0 +1,1 @@
+"""The ice tank and its own chiller."""

@@ -1,0 +1,1 @@
+"""A building's own thermal mass, reached through its set point."""

@@ -1,0 +1,60 @@
+"""The constraint builder for a building whose set point may move."""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+
+from cosim.devices.zone.device import Zone
+from cosim.optimize.blocks import Block, Data
+
+
+@dataclass(frozen=True)
+class ZoneTerms:
+    carry: Data
+    start_lift_k: Data  # in the step where `carry` is 0, else 0
+    start_mass_lift_k: Data
+    is_free: Data  # 1 where the set point may move
+    scale: Data  # of the model's power
+    least_kw: Data  # below zero: the most that coasting can save
+    most_kw: Data
+    # The rest are for a building that people work in.
+    pace_k: Data = None  # the most that the set point moves in a step
+    is_today: Data = None
+    banked_k: Data = None  # the sum of today's lifts so far. Each day's stays above zero: no warmer on average
+    owed_usd_per_k: Data = None
+
+
+class ZoneBlock(Block):
+    """Everything is a change from the usual set point, whose load the forecast already holds."""
+
+    def __init__(self, zone: Zone, terms: ZoneTerms) -> None:
+        super().__init__()
+        steps = terms.carry.shape[0]
+        self.lift_k, mass_lift_k, moved_k, modelled_kw, self.electric_kw = (cp.Variable(steps) for _ in range(5))
+        # A cooled building's model is rough, so a move either way is charged its error.
+        doubt_kw = (zone.heater_kw is None) * zone.error_share * zone.loss_kw_per_k * moved_k
+        earlier = np.arange(steps) - 1
+        last_lift_k = cp.multiply(terms.carry, self.lift_k[earlier]) + terms.start_lift_k
+        last_mass_k = cp.multiply(terms.carry, mass_lift_k[earlier]) + terms.start_mass_lift_k
+        self.constraints += [
+            modelled_kw == zone.extra_kw(self.lift_k, last_lift_k, last_mass_k) + doubt_kw,
+            moved_k >= self.lift_k,
+            moved_k >= -self.lift_k,
+            self.electric_kw == cp.multiply(terms.scale, modelled_kw),
+            mass_lift_k == last_mass_k + zone.mass_share * (self.lift_k - last_mass_k),
+            self.lift_k >= zone.lift_range_k[0] * terms.is_free,
+            self.lift_k <= zone.lift_range_k[1] * terms.is_free,
+            self.electric_kw >= terms.least_kw,
+            self.electric_kw <= terms.most_kw,
+        ]
+        if terms.pace_k is not None:
+            owed_k = cp.Variable()
+            self.cost_usd = terms.owed_usd_per_k * owed_k
+            self.constraints += [
+                self.lift_k - last_lift_k <= terms.pace_k,
+                last_lift_k - self.lift_k <= terms.pace_k,
+                terms.is_today @ self.lift_k + terms.banked_k + owed_k >= 0,
+                (1 - terms.is_today) @ self.lift_k + owed_k >= 0,
+                owed_k >= 0,
+            ]

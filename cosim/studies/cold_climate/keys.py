@@ -1,0 +1,14 @@
+"""The `[iteration]` table of a scenario."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from cosim.section import Section
+
+
+class Iteration(Section):
+    """When the sizing loop of `cold-climate` stops."""
+
+    tolerance: Annotated[float, Field(gt=0, le=0.5)] = 0.005
+    max_rounds: Annotated[int, Field(ge=1, le=200)] = 12

@@ -1,0 +1,1 @@
+"""`validate`: checks against conservation laws, EnergyPlus and published figures."""
