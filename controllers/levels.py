@@ -6,6 +6,7 @@ from itertools import product
 import numpy as np
 
 from cosim.arrays import Floats
+from cosim.devices.store import Store
 from cosim.protocols import History, Setup
 
 RECENT_DAYS = 14
@@ -31,13 +32,15 @@ def recent_days(values: Floats, steps_per_day: int) -> Floats:
     return values[max(days - RECENT_DAYS, 0) * steps_per_day : days * steps_per_day].reshape(-1, steps_per_day)
 
 
-def shaved_peaks_kw(setup: Setup, history: History) -> dict[str, Floats]:
-    """For each demand charge and recent day, the peak that full stores would have left."""
+def shaved_peaks_kw(setup: Setup, history: History, with_added: bool = False) -> dict[str, Floats]:
+    """For each demand charge and recent day, the peak that full stores would have left: battery and ice, or all."""
     plant, per_day = setup.plant, setup.timeline.steps_per_day
     other_kw, cooling_kw, wetbulb_c = (
         recent_days(values, per_day) for values in (history.other_kw, history.cooling_kw, history.wetbulb_c)
     )
     chiller_kw = plant.chiller_electric_kw(cooling_kw, wetbulb_c)
+    if not plant.controls_only_stores:  # what the other devices drew on their own is load like any other
+        other_kw = recent_days(history.building_kw, per_day) - chiller_kw
     stores: list[tuple[float, Floats | float]] = []
     if plant.battery:
         stores.append((plant.battery.usable_kwh, plant.battery.power_kw))
@@ -45,6 +48,12 @@ def shaved_peaks_kw(setup: Setup, history: History) -> dict[str, Floats]:
         ice_kw = ice.max_discharge_kw((ice.min_soc + ice.max_soc) / 2, setup.timeline.step_hours)
         ice_kwh = (ice.max_soc - ice.min_soc) * ice.capacity_kwh
         stores.append((ice_kwh / chiller.cop, np.minimum(chiller_kw, ice_kw / chiller.cop)))
+    for store in plant.added if with_added else ():
+        if isinstance(store, Store):
+            saved = store.saved_per_kwh_stored(plant)
+            power_kw = -plant.controls[store.control][0] * saved
+            usable_kwh = (store.max_soc - store.min_soc) * store.full_kwh * saved
+            stores.append((usable_kwh, np.minimum(chiller_kw, power_kw) if store.carrier == "cooling" else power_kw))
     # Every day is moved to the latest day's night load, in case the standing load has stepped.
     night_kw = np.sort(other_kw[:, : per_day // 6], axis=1)[:, [per_day // 12]]
     load_kw = other_kw - night_kw + night_kw[-1:] + chiller_kw

@@ -4,14 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cosim.adapter import action_of
 from cosim.arrays import Bools, Floats, Ints
-from cosim.optimize.blocks import StoreBlock
+from cosim.devices.zone.constraints import ZoneBlock
 from cosim.optimize.compiled import as_parameters, leaves
-from cosim.optimize.dispatch import Dispatch, Horizon
-from cosim.optimize.solver import NoSolution, Solver
+from cosim.optimize.hedge import HedgedDispatch
+from cosim.optimize.solver import NO_COLUMNS, NoSolution, Solver
 from cosim.protocols import Action, Observation, Setup
 
-from .mpc_horizon import HorizonBuilder
+from .mpc_horizon import HorizonBuilder, MpcHorizon
 from .precooling import Precooling
 from .rules import ChillerPriority
 from .slots import Slots
@@ -19,6 +20,8 @@ from .slots import Slots
 _SLACK_KW = 1e-3
 _DOUBT_SHARE = 0.01
 _SPIKE_STANDARD_ERRORS, _SPIKE_HOURS = 4, 0.5
+# An inverter of more than this many standard errors needs no reserve for spikes.
+_AMPLE_STANDARD_ERRORS = 6
 
 
 @dataclass(frozen=True)
@@ -26,8 +29,8 @@ class Plan:
     """One value for each slot of the horizon."""
 
     objective_usd: float
-    battery_kw: Floats
-    ice_kw: Floats
+    requests: dict[str, Floats]
+    """By the names of the devices' controls."""
     ice_before_kwh: Floats
     limit_kw: Floats
     at_limit: Bools
@@ -41,15 +44,14 @@ class Mpc:
     def __init__(self, setup: Setup) -> None:
         self._setup, self._hours = setup, setup.timeline.step_hours
         self._fallback = ChillerPriority(setup)
-        self._compiled: tuple[Dispatch, Solver] | None = None
+        self._compiled: dict[tuple[bool, ...], tuple[HedgedDispatch, Solver]] = {}
         self._horizons = HorizonBuilder(setup)
         zone = setup.plant.zone
-        self._precooling = Precooling(setup, zone) if zone and zone.heater_kw is None else None
+        self._precooling = Precooling(setup, zone) if zone and zone.is_cooled else None
         self.last_plan: Plan | None = None
 
     def control(self, observation: Observation) -> Action:
-        plant = self._setup.plant
-        if not (plant.battery or plant.ice or self._precooling):
+        if not (self._setup.plant.controls or self._precooling):
             return Action()
         horizon = self.horizon(observation)
         if observation.step == 0 and not horizon.other_kw.any() and not horizon.cooling_kw.any():
@@ -59,48 +61,61 @@ class Mpc:
         except NoSolution:
             return replace(self._fallback.control(observation), is_fallback=True)
         slot = self.slots(observation.step).now
-        battery_kw, ice_kw = round(float(plan.battery_kw[slot]), 6), round(float(plan.ice_kw[slot]), 6)
-        if plant.ice and plant.chiller and ice_kw < 0 and horizon.cooling_kw[slot] <= _SLACK_KW - ice_kw:
-            # The plan rests the chiller. A load just above the forecast must not start it, with its pumps.
-            spare_kw = plant.chiller.min_part_load * plant.chiller.rated_kw
-            ice_kw = -min(spare_kw - ice_kw, plant.ice.max_discharge_kw(observation.ice_soc, self._hours))
+        request = {name: round(float(values[slot]), 6) for name, values in plan.requests.items()}
+        request |= self._keeping_chiller_off(observation, request, float(horizon.cooling_kw[slot]))
+        battery_kw, limit_kw = request.get("battery_kw", 0.0), float(plan.limit_kw[slot])
         if plan.at_limit[slot]:
             # The inverter gives just what the limit needs, which the forecast can only guess.
             battery_kw = max(battery_kw, 0.0)
-        limit_kw = float(plan.limit_kw[slot])
-        battery_kw = max(battery_kw, self._keeping_reserve_kw(observation, limit_kw))
-        return Action(
-            battery_kw=battery_kw,
-            ice_kw=ice_kw,
+        request["battery_kw"] = max(battery_kw, self._keeping_reserve_kw(observation, limit_kw))
+        return replace(
+            action_of(request),
             grid_limit_kw=limit_kw if limit_kw < np.inf else None,
             cooling_setpoint_c=self._precooling.setpoint_c(float(plan.lift_k[slot])) if self._precooling else None,
         )
 
+    def _keeping_chiller_off(
+        self, observation: Observation, request: dict[str, float], cooling_kw: float
+    ) -> dict[str, float]:
+        """Where the plan rests the chiller, a load just above the forecast must not start it, with its pumps."""
+        plant = self._setup.plant
+        giving = [one for one in plant.stores.values() if one.carrier == "cooling" and request[one.control] < 0]
+        if not (giving and plant.chiller) or cooling_kw > _SLACK_KW - sum(request[one.control] for one in giving):
+            return {}
+        store = giving[0]
+        asked_kw = plant.chiller.min_part_load * plant.chiller.rated_kw - request[store.control]
+        if plant.ice and store is plant.ice:
+            asked_kw = min(asked_kw, plant.ice.max_discharge_kw(observation.ice_soc, self._hours))
+        return {store.control: -asked_kw}
+
     def _keeping_reserve_kw(self, observation: Observation, limit_kw: float) -> float:
         """The least power to ask for. The plan sees no spikes, such as fast chargers make."""
         battery, (load_kw, error_kw) = self._setup.plant.battery, self._coming_kw
-        if not battery or 6 * error_kw < battery.power_kw or load_kw + _SPIKE_STANDARD_ERRORS * error_kw < limit_kw:
+        if not battery or _AMPLE_STANDARD_ERRORS * error_kw < battery.power_kw:
+            return -np.inf
+        if load_kw + _SPIKE_STANDARD_ERRORS * error_kw < limit_kw:
             return -np.inf
         reserve_kwh = min(_SPIKE_HOURS * battery.power_kw, battery.usable_kwh / 2)
         stored_kwh = battery.usable_share(observation.battery_soc) * battery.energy_kwh * battery.discharge_efficiency
         return min((reserve_kwh - stored_kwh) / self._hours, battery.power_kw)
 
-    def horizon(self, observation: Observation) -> Horizon:
+    def horizon(self, observation: Observation) -> MpcHorizon:
         forecast = observation.forecast(self.slots(observation.step).steps * self._hours)
         horizon = self._horizons.build(observation, forecast)
         self._coming_kw = float(forecast.load_kw[0]), float(forecast.error_kw[0])
+        devices = horizon.devices
         if self._precooling:
-            horizon = replace(horizon, zone=self._precooling.terms(observation, horizon))
-        if (last := self.last_plan) is None:
+            devices["building"] = self._precooling.terms(observation, horizon)
+        if (last := self.last_plan) is None or "ice" not in devices or self._setup.plant.chilled_water_stores:
             return horizon
         # A relaxed switch lets a low tank rest the chiller for part of a step, which no real step allows.
         # Where the peak would hang on that, the chiller runs unless the last plan had enough ice.
         was = self.slots(observation.step - 1).holding(self.slots(observation.step).first + 1)
-        too_low = last.at_limit[was] & (last.ice_before_kwh[was] < horizon.rest.needs_kwh - _SLACK_KW)
+        too_low = last.at_limit[was] & (last.ice_before_kwh[was] < devices["ice"].carries_load_from_kwh - _SLACK_KW)
         too_low[self.exact_slots(observation.step)] = False
-        if not too_low.any():
-            return horizon
-        return replace(horizon, rest=replace(horizon.rest, must_run=np.maximum(horizon.rest.must_run, too_low)))
+        if too_low.any():
+            devices["chiller"] = replace(devices["chiller"], must_run=np.maximum(devices["chiller"].must_run, too_low))
+        return horizon
 
     def exact_slots(self, now: int) -> Ints:
         """Where the switches must be whole. Later steps are planned again before they come."""
@@ -111,40 +126,32 @@ class Mpc:
     def slots(self, now: int) -> Slots:
         return self._horizons.layout.at(now)
 
-    def plan(self, horizon: Horizon, now: int) -> Plan:
-        if self._compiled is None:
+    def plan(self, horizon: MpcHorizon, now: int) -> Plan:
+        if (structure := self._horizons.structure) not in self._compiled:
             parameters = as_parameters(horizon)
-            dispatch = Dispatch(self._setup.plant, parameters)
-            self._compiled = dispatch, Solver(dispatch.problem, leaves(parameters), is_hot=True)
-        dispatch, solver = self._compiled
-        slots, steps = self.exact_slots(now), len(horizon.usable)
-        binary = np.concatenate([solver.compiled.columns_of(switch)[slots] for switch in dispatch.switches])
-        solution = solver.solve(leaves(horizon), binary, self._setup.settings.time_limit_s)
-
-        def power_kw(store: StoreBlock | None) -> Floats:
-            return solution[store.charge_kw] - solution[store.discharge_kw] if store else np.zeros(steps)
-
-        limit_kw, at_limit = np.full(steps, np.inf), np.zeros(steps, bool)
-        if self._setup.grid_limit_kw is not None:
+            dispatch = HedgedDispatch(self._horizons.plant, parameters, parameters.hedge)
+            self._compiled[structure] = dispatch, Solver(dispatch.problem, leaves(parameters), is_hot=True)
+        dispatch, solver = self._compiled[structure]
+        slots, steps = self.exact_slots(now), len(horizon.other_kw)
+        binary = np.concatenate([NO_COLUMNS, *(solver.compiled.columns_of(one)[slots] for one in dispatch.switches)])
+        solution = solver.solve(leaves(horizon), binary, self._setup.settings.time_limit_s, dispatch.may_round)
+        grid_kw, limit_kw, at_limit = solution[dispatch.meter.grid_kw], np.full(steps, np.inf), np.zeros(steps, bool)
+        if horizon.grid_limit and (site_limit_kw := self._setup.grid_limit_kw) is not None:
             # Where the plan clearly gives the limit up, the inverter must not spend the battery on it.
-            excess_kw = solution[dispatch.tariff.grid_kw] - horizon.grid_limit_kw
-            given_up = excess_kw > _DOUBT_SHARE * self._setup.grid_limit_kw
-            limit_kw, at_limit = self._setup.grid_limit_kw + excess_kw * given_up, excess_kw >= -_SLACK_KW
+            excess_kw = grid_kw - horizon.grid_limit.limit_kw
+            given_up = excess_kw > _DOUBT_SHARE * site_limit_kw
+            limit_kw, at_limit = site_limit_kw + excess_kw * given_up, excess_kw >= -_SLACK_KW
         for peak, peak_kw in zip(horizon.tariff.peaks, dispatch.limits_kw, strict=True):
             planned_kw = np.where(peak.month_of_step.any(axis=1), peak.month_of_step @ solution[peak_kw], np.inf)
             limit_kw = np.minimum(limit_kw, planned_kw)
-            at_limit |= solution[dispatch.tariff.grid_kw] >= planned_kw + peak.allowance_kw - _SLACK_KW
-        ice_before_kwh = (
-            solution[dispatch.ice.stored_kwh][self.slots(now).previous] if dispatch.ice else np.zeros(steps)
-        )
-        zone = dispatch.zone
+            at_limit |= grid_kw >= planned_kw + peak.allowance_kw - _SLACK_KW
+        ice, zone, zeros = dispatch.stores.get("ice"), dispatch.blocks.get("building"), np.zeros(steps)
         return Plan(
             objective_usd=solution.objective,
-            battery_kw=power_kw(dispatch.battery),
-            ice_kw=power_kw(dispatch.ice),
-            ice_before_kwh=ice_before_kwh,
+            requests=dispatch.requests(solution),
+            ice_before_kwh=solution[ice.stored_kwh][self.slots(now).previous] if ice else zeros,
             limit_kw=limit_kw,
             at_limit=at_limit,
-            lift_k=solution[zone.lift_k] if zone else np.zeros(steps),
-            extra_heat_kw=solution[zone.electric_kw] if zone else np.zeros(steps),
+            lift_k=solution[zone.lift_k] if isinstance(zone, ZoneBlock) else zeros,
+            extra_heat_kw=solution[zone.electric_kw] if isinstance(zone, ZoneBlock) else zeros,
         )

@@ -1,17 +1,20 @@
 """The numbers of the MPC's problem at one step."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cosim.adapter import state_of
 from cosim.arrays import Floats
-from cosim.devices.ice.device import IceTank
+from cosim.devices.chiller.lines import ChillerTerms
 from cosim.devices.store import Store
-from cosim.optimize.blocks import PeakTerms, TariffTerms
-from cosim.optimize.dispatch import Horizon, StoreTerms
+from cosim.devices.window import Data, Window
+from cosim.optimize.dispatch import EndValue, GridLimit, Horizon, device_terms, grid_range_kw
 from cosim.optimize.hedge import HedgeTerms
-from cosim.optimize.terms import chiller_lines, chiller_rest, export_loss_usd_per_kwh, reservoir, unmet_usd_per_kw
+from cosim.optimize.tariff import PeakTerms, TariffTerms, export_loss_usd_per_kwh, penalty_usd_per_kw
+from cosim.plant.plant import Plant
 from cosim.protocols import Forecast, Observation, Setup
+from cosim.tariff.rates import Rates
 
 from .peak_floor import ForeseenFloor, LearnedFloor
 from .slots import Layout, Slots
@@ -23,111 +26,171 @@ _LOOK_PAST_HORIZON_HOURS = 6
 _DELAY_SHARE_PER_HOUR = 2e-4
 _HEAVY_STANDARD_ERRORS, _LIGHT_STANDARD_ERRORS = 3.0, 0.5
 _BLIND_HOURS, _PEAK_HOURS = 3, 8
+# Stored energy is valued just over its refill, so that the plan refills, and just under its use, so that it uses it.
+_OVER_LAST_REFILL, _OVER_REFILL, _UNDER_USE = 1.01, 1.02, 0.98
+
+
+@dataclass(frozen=True, kw_only=True)
+class MpcHorizon(Horizon):
+    is_last: Data
+    penalty_usd_per_kw: Data
+    hedge: HedgeTerms | None
+
+
+class _Prices:
+    """The prices that a plan works with, over the whole period, with the weight on emissions."""
+
+    def __init__(self, rates: Rates, emissions_usd_per_kwh: Floats) -> None:
+        self.rates, self.usd_per_kwh = rates, rates.price_usd_per_kwh + emissions_usd_per_kwh
+        price = self.usd_per_kwh
+        pays_more = rates.export_usd_per_kwh > np.maximum(price, 0)
+        self.export_pays_more = bool(pays_more.any())
+        self.export_loss = np.where(pays_more, price - rates.export_usd_per_kwh, export_loss_usd_per_kwh(rates, price))
+        self.penalty_usd_per_kw = penalty_usd_per_kw(rates, price)
+        self.typical, self.dearest = max(float(np.abs(price).mean()), 0.01), max(float(price.max()), 0.0)
+        self.best_use = max(self.dearest, float(rates.export_usd_per_kwh.max()))
+        self.can_waste = bool(price.min() <= 0)
 
 
 class HorizonBuilder:
     def __init__(self, setup: Setup) -> None:
-        self._setup = setup
-        timeline, rates, settings, plant = setup.timeline, setup.rates, setup.settings, setup.plant
+        self._setup, self.plant = setup, _with_ice_reserve(setup.plant)
+        timeline, settings, plant = setup.timeline, setup.settings, setup.plant
         self._hours, self._per_day = timeline.step_hours, timeline.steps_per_day
-        self._is_foreseen = settings.forecast == "perfect"
-        self._is_hedged = bool(rates.demand) and settings.forecast == "learned" and not plant.campus
-        # The models of a building's heat hold for one length of step. A perfect forecast repays every detail.
-        is_even = bool(plant.zone or plant.campus or settings.exact_hours > 1 or self._is_foreseen)
-        self.layout = Layout(timeline, settings.horizon_hours, is_even)
-        self._price = rates.price_usd_per_kwh + setup.emissions_usd_per_kwh
-        self._export_loss = export_loss_usd_per_kwh(rates, self._price)
-        self._unmet_usd_per_kw = np.array(unmet_usd_per_kw(rates, self._price))
-        self._typical_price = max(float(np.abs(self._price).mean()), 0.01)
-        self._dearest_price = max(float(self._price.max()), 0.0)
-        self._can_waste = bool(self._price.min() <= 0)
-        # A campus's converters move its peak further than its loads show, so it gets no floor.
-        self._floor = None if plant.campus else ForeseenFloor(setup) if self._is_foreseen else LearnedFloor(setup)
+        # The floor and the hedges reckon with stores alone. Other devices may move the peak much further.
+        self._is_hedged = bool(setup.rates.demand) and setup.forecast_states_error and plant.controls_only_stores
+        floor = ForeseenFloor if setup.forecast_sees_future else LearnedFloor
+        self._floor = floor(setup) if plant.controls_only_stores else None
+        # A perfect forecast repays every detail.
+        is_even = any(device.needs_even_steps for device in plant.devices.values()) or setup.forecast_sees_future
+        self.layout = Layout(timeline, settings.horizon_hours, is_even or settings.exact_hours > 1)
+        self._prices = _Prices(setup.rates, setup.emissions_usd_per_kwh)
+        months = setup.rates.months()
+        self._free_kw = {
+            (charge.name, int(setup.rates.month[span.start])): charge.free_kw(span)
+            for charge in setup.rates.demand
+            for span in months
+            if charge.usd_per_kw[span].any()
+        }
+        self._least_free_kw = min(self._free_kw.values(), default=np.inf)
+        self._highest_kw: float | None = None
 
-    def build(self, observation: Observation, forecast: Forecast) -> Horizon:
-        plant, now = self._setup.plant, observation.step
+    @property
+    def structure(self) -> tuple[bool, bool]:
+        """Newly published prices can change this, and with it the shape of the problem."""
+        return self._prices.can_waste, self._prices.export_pays_more
+
+    def build(self, observation: Observation, forecast: Forecast) -> MpcHorizon:
+        if observation.rates and observation.rates is not self._prices.rates:
+            self._prices = _Prices(observation.rates, self._setup.emissions_usd_per_kwh)
+        plant, now, prices = self.plant, observation.step, self._prices
         slots = self.layout.at(now)
-        usable, hours = slots.usable, slots.length * self._hours
-        other_kw, cooling_kw = slots.mean(forecast.other_kw) * usable, slots.mean(forecast.cooling_kw) * usable
-        wetbulb_c, error_kw = slots.mean(forecast.wetbulb_c), slots.mean(forecast.error_kw)
-        battery_terms = ice_terms = None
-        if battery := plant.battery:
-            gains = battery.charge_efficiency, battery.discharge_efficiency
-            battery_terms = self._store(battery, battery.energy_kwh, observation.battery_soc, slots, now, *gains)
-        if (ice := plant.ice) and plant.chiller:
-            gains = ice.chiller_cop, min(1 / plant.chiller.cop, 1 / ice.chiller_cop)
-            if plant.ice_assists:
-                # The last of the ice is left to the tank's own valve, for surges that no forecast shows.
-                ice = ice.model_copy(update={"min_soc": ice.min_soc + _RESERVE_SHARE * (ice.max_soc - ice.min_soc)})
-            ice_terms = self._store(ice, ice.capacity_kwh, observation.ice_soc, slots, now, *gains)
-        lines, limit_kw = None, self._setup.grid_limit_kw
-        if plant.chiller:
-            lines = chiller_lines(plant.chiller, cooling_kw, wetbulb_c, self._can_waste)
-            if plant.ice_assists:
-                # Comfort hangs on the tank, so the plan keeps ice for a weaker chiller and a hotter day.
-                # About half of the error in the electric load comes from cooling.
-                doubt_kw = _COMFORT_STANDARD_ERRORS * error_kw * plant.chiller.cop / 2
-                sure_kw = _SURE_CAPACITY_SHARE * plant.chiller.available_kw(wetbulb_c) - doubt_kw
-                later_kw = np.clip(sure_kw, lines.most_kw / 2, lines.most_kw)
-                lines = replace(lines, most_kw=np.where(slots.first > 0, later_kw, lines.most_kw))
-        margin_kw = self._setup.settings.caution * error_kw
-        return Horizon(
-            hours=hours,
-            lag_hours=np.maximum(hours - self._hours, 0) / 2,
+        window = self._window(now, slots, forecast)
+        other_kw, error_kw = slots.mean(forecast.other_kw) * slots.usable, slots.mean(forecast.error_kw)
+        devices = device_terms(state_of(observation), window)
+        if plant.ice_assists:
+            devices["chiller"] = self._with_doubt(devices["chiller"], window, slots, error_kw)
+        range_kw = None
+        if prices.export_pays_more:
+            lowest_kw, highest_kw = grid_range_kw(other_kw, window, devices)
+            range_kw = np.minimum(lowest_kw, 0), np.maximum(highest_kw, 0)
+        margin_kw, limit_kw = self._setup.settings.caution * error_kw, self._setup.grid_limit_kw
+        big_m_kw = plant.big_m_kw(forecast.other_kw)
+        may_shave = self._may_shave(observation, forecast)
+        return MpcHorizon(
             other_kw=other_kw,
-            cooling_kw=cooling_kw,
-            usable=usable,
-            is_last=slots.is_last,
+            cooling_kw=window.cooling_kw,
+            devices=devices,
             tariff=TariffTerms(
-                slots.mean(self._price[now:]) * hours,
-                slots.mean(self._export_loss[now:]) * hours,
-                self._peaks(observation, forecast, slots, margin_kw),
+                slots.mean(prices.usd_per_kwh[now:]) * window.hours,
+                slots.mean(prices.export_loss[now:]) * window.hours,
+                self._peaks(observation, forecast, slots, margin_kw, big_m_kw),
+                grid_range_kw=range_kw,
             ),
-            chiller=lines,
-            rest=chiller_rest(plant, cooling_kw),
-            unmet_usd_per_kw=self._unmet_usd_per_kw,
-            grid_limit_kw=None if limit_kw is None else limit_kw - margin_kw,
-            battery=battery_terms,
-            ice=ice_terms,
-            hedge=self._hedge(slots, forecast, error_kw) if self._is_hedged else None,
+            ends={name: self._end_value(store, slots, now, may_shave) for name, store in plant.stores.items()},
+            grid_limit=None if limit_kw is None else GridLimit(limit_kw - margin_kw, prices.penalty_usd_per_kw / 2),
+            is_last=slots.is_last,
+            penalty_usd_per_kw=prices.penalty_usd_per_kw,
+            hedge=self._hedge(slots, forecast, error_kw, big_m_kw) if self._is_hedged else None,
         )
 
-    def _hedge(self, slots: Slots, forecast: Forecast, error_kw: Floats) -> HedgeTerms:
+    def _window(self, now: int, slots: Slots, forecast: Forecast) -> Window:
+        hours = slots.length * self._hours
+        return Window(
+            purpose="control",
+            plant=self.plant,
+            rates=self._prices.rates,
+            steps=now + slots.known,
+            hours=hours,
+            lag_hours=np.maximum(hours - self._hours, 0) / 2,
+            usable=slots.usable,
+            is_first=slots.is_first,
+            is_last=slots.is_final,
+            carry=slots.carry,
+            bridge=slots.bridge,
+            cooling_kw=slots.mean(forecast.cooling_kw) * slots.usable,
+            wetbulb_c=slots.mean(forecast.wetbulb_c),
+            drybulb_c=slots.mean(forecast.drybulb_c),
+            penalty_usd_per_kw=self._prices.penalty_usd_per_kw,
+            can_waste=self._prices.can_waste,
+            dearest_usd_per_kwh=self._prices.dearest,
+            gas_usd_per_kwh=self._setup.gas_usd_per_kwh,
+        )
+
+    def _with_doubt(self, terms: ChillerTerms, window: Window, slots: Slots, error_kw: Floats) -> ChillerTerms:
+        """Comfort hangs on the tank, so the plan keeps ice for a weaker chiller and a hotter day."""
+        chiller, lines = self.plant.chiller, terms.lines
+        assert chiller
+        doubt_kw = _COMFORT_STANDARD_ERRORS * error_kw * chiller.cop / 2  # cooling makes about half of the error
+        sure_kw = _SURE_CAPACITY_SHARE * chiller.available_kw(window.wetbulb_c) - doubt_kw
+        later_kw = np.clip(sure_kw, lines.most_kw / 2, lines.most_kw)
+        return replace(terms, lines=replace(lines, most_kw=np.where(slots.first > 0, later_kw, lines.most_kw)))
+
+    def _hedge(self, slots: Slots, forecast: Forecast, error_kw: Floats, big_m_kw: float) -> HedgeTerms:
         lead_hours, day_kw = slots.first * self._hours, forecast.error_kw[: round(_PEAK_HOURS / self._hours)]
         return HedgeTerms(
             heavier_kw=_HEAVY_STANDARD_ERRORS * error_kw * slots.usable,
-            lighter_kw=np.array(_LIGHT_STANDARD_ERRORS * day_kw.sum() / len(day_kw)),
-            is_blind=(lead_hours < _BLIND_HOURS) * 1.0,
-            later_kw=(lead_hours[: slots.fine or None] >= 1) * self._setup.plant.never_kw(forecast.other_kw),
+            lighter_kw=_LIGHT_STANDARD_ERRORS * day_kw.sum() / len(day_kw),
+            is_blind=(lead_hours < _BLIND_HOURS).astype(float),
+            later_kw=np.where(lead_hours[: slots.fine or None] >= 1, big_m_kw, 0.0),
         )
 
-    def _store(
-        self, store: Store, capacity_kwh: float, soc: float, slots: Slots, now: int, gain_in: float, gain_out: float
-    ) -> StoreTerms:
-        """`gain_in` is kWh stored per kWh bought, and `gain_out` is kWh saved per kWh stored."""
-        end = now + slots.steps
-        if end >= len(self._price):
+    def _may_shave(self, observation: Observation, forecast: Forecast) -> bool:
+        """Whether a peak could call for stored energy. It cannot while the load stays within a free tier of demand."""
+        if self._setup.grid_limit_kw is not None or self.plant.ice_assists or self._least_free_kw == 0:
+            return True
+        if self._highest_kw is None:
+            self._highest_kw = float(observation.history().building_kw.max(initial=0.0))
+        heavy_kw = float((forecast.load_kw + _HEAVY_STANDARD_ERRORS * forecast.error_kw).max())
+        self._highest_kw = max(self._highest_kw, observation.building_kw)
+        return max(self._highest_kw, heavy_kw) > self._least_free_kw
+
+    def _end_value(self, store: Store, slots: Slots, now: int, may_shave: bool) -> EndValue:
+        gain_in, gain_out = store.stored_per_kwh_bought(self.plant), store.saved_per_kwh_stored(self.plant)
+        price, end = self._prices.usd_per_kwh, now + slots.steps
+        spare_usd_per_kwh = 0.0
+        if end >= len(price):
             # The run ends within the horizon, and a shortfall will be charged at the dearest price.
-            target_soc, usd_per_kwh = max(store.initial_soc, store.min_soc), 1.01 * self._dearest_price / gain_in
+            target_soc = max(store.initial_soc, store.min_soc)
+            usd_per_kwh = _OVER_LAST_REFILL * self._prices.dearest / gain_in
         else:
             # Worth refilling at the cheapest price, and worth keeping for a dear hour just out of sight.
-            refill = max(self._price[max(end - self._per_day, now) : end + self._per_day].min(), 0) / gain_in
-            use = self._price[end : end + round(_LOOK_PAST_HORIZON_HOURS / self._hours)].max() * gain_out
-            target_soc, usd_per_kwh = store.max_soc, max(1.02 * refill, 0.98 * use)
+            refill = max(price[max(end - self._per_day, now) : end + self._per_day].min(), 0) / gain_in
+            use = price[end : end + round(_LOOK_PAST_HORIZON_HOURS / self._hours)].max() * gain_out
+            target_soc, usd_per_kwh = store.max_soc, max(_OVER_REFILL * refill, _UNDER_USE * use)
+            if not may_shave and self._prices.best_use * gain_out <= refill:
+                # No later hour repays a charge, so only the start state is worth buying back.
+                target_soc, spare_usd_per_kwh = max(store.initial_soc, store.min_soc), _UNDER_USE * max(use, 0.0)
         delay_usd_per_kw = (
-            slots.first * slots.length * (_DELAY_SHARE_PER_HOUR * self._typical_price * gain_out * self._hours**2)
+            slots.first * slots.length * (_DELAY_SHARE_PER_HOUR * self._prices.typical * gain_out * self._hours**2)
         )
-        return StoreTerms(
-            replace(reservoir(store, capacity_kwh, soc, 1 - slots.is_first), carry=slots.carry, bridge=slots.bridge),
-            target_kwh=np.array(target_soc * capacity_kwh),
-            end_usd_per_kwh=np.array(usd_per_kwh),
-            charge_usd_per_kw=delay_usd_per_kw,
-            # Ice melts slowly once it runs low, so it goes first and the quick battery stays in reserve.
-            discharge_usd_per_kw=delay_usd_per_kw if isinstance(store, IceTank) else -delay_usd_per_kw,
-        )
+        # A cooling store cannot answer within a step, so it goes first and an electric one stays in reserve.
+        discharge_usd_per_kw = delay_usd_per_kw if store.carrier == "cooling" else -delay_usd_per_kw
+        target_kwh, ties = target_soc * store.full_kwh, (delay_usd_per_kw, discharge_usd_per_kw)
+        return EndValue(slots.is_last, target_kwh, float(usd_per_kwh), *ties, float(spare_usd_per_kwh))
 
     def _peaks(
-        self, observation: Observation, forecast: Forecast, slots: Slots, margin_kw: Floats
+        self, observation: Observation, forecast: Forecast, slots: Slots, margin_kw: Floats, big_m_kw: float
     ) -> tuple[PeakTerms, ...]:
         """A horizon touches two months at most: an even one and an odd one."""
         rates, now = self._setup.rates, observation.step
@@ -139,16 +202,24 @@ class HorizonBuilder:
             for month in {this_month, last_month}
         }
         in_month = (rates.month[now + slots.known, None] % 2 == np.arange(2)) * slots.usable[:, None]
-        never_kw = self._setup.plant.never_kw(forecast.other_kw)
         terms = []
         for charge in rates.demand:
             by_slot = slots.mean(charge.usd_per_kw[now:]) * slots.usable
-            usd_per_kw = by_slot[:, None] * in_month
-            floor_kw = np.zeros(2)
-            floor_kw[last_month % 2] = floors_kw[last_month].get(charge.name, 0.0)
-            floor_kw[this_month % 2] = max(
-                floors_kw[this_month].get(charge.name, 0.0), observation.peaks_kw[charge.name]
-            )
-            allowance_kw = np.where(by_slot > 0, -margin_kw, never_kw)
-            terms.append(PeakTerms((usd_per_kw > 0) * 1.0, allowance_kw, floor_kw, usd_per_kw.max(axis=0)))
+            usd_per_kw, floor_kw = by_slot[:, None] * in_month, np.zeros(2)
+            for month, expected_kw in floors_kw.items():
+                floor_kw[month % 2] = max(
+                    expected_kw.get(charge.name, 0.0), self._free_kw.get((charge.name, month), 0.0)
+                )
+            floor_kw[this_month % 2] = max(floor_kw[this_month % 2], observation.peaks_kw[charge.name])
+            allowance_kw = np.where(by_slot > 0, -margin_kw, big_m_kw)
+            terms.append(PeakTerms((usd_per_kw > 0).astype(float), allowance_kw, floor_kw, usd_per_kw.max(axis=0)))
         return tuple(terms)
+
+
+def _with_ice_reserve(plant: Plant) -> Plant:
+    """Beside a small chiller, the last of the ice is left to the tank's own valve, for unforeseen surges."""
+    if not (plant.ice_assists and (ice := plant.ice)):
+        return plant
+    return replace(
+        plant, ice=ice.model_copy(update={"min_soc": ice.min_soc + _RESERVE_SHARE * (ice.max_soc - ice.min_soc)})
+    )

@@ -1,12 +1,10 @@
 """The peak that a month will very likely reach anyway, so that shaving below it earns nothing."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from cosim.arrays import Floats
 from cosim.forecast.forecaster import day_types
-from cosim.optimize.ideal import ideal_grid_kw
+from cosim.optimize.ideal import Period, planned_grid_kw
 from cosim.protocols import Forecast, Observation, Setup
 from cosim.tariff.bill import demand_kw
 
@@ -49,7 +47,7 @@ class LearnedFloor:
         self._standing_kw = float(np.quantile(last_day_kw, 0.1)) if len(last_day_kw) else 0.0
         past_types = day_types(history.rates.times[self._per_day - 1 :: self._per_day], self._setup.holidays)
         self._typical_peaks_kw: dict[str, Floats] = {}
-        for name, peaks_kw in shaved_peaks_kw(self._setup, history).items():
+        for name, peaks_kw in shaved_peaks_kw(self._setup, history, with_added=True).items():
             types = past_types[len(past_types) - len(peaks_kw) :]
             by_type = [np.median(peaks_kw[types == kind]) if kind in types else 0.0 for kind in range(3)]
             self._typical_peaks_kw[name] = np.array(by_type)
@@ -65,10 +63,13 @@ class ForeseenFloor:
     def floors_kw(self, observation: Observation, forecast: Forecast, month: int) -> dict[str, float]:
         if month not in self._by_month:
             steps = np.flatnonzero(self._setup.rates.month == month)
-            rates, first = self._setup.rates[steps[0] : steps[-1] + 1], steps[0] - observation.step
+            setup, first = self._setup, steps[0] - observation.step
+            rates = (observation.rates or setup.rates)[steps[0] : steps[-1] + 1]
             whole = observation.forecast((first + len(steps)) * rates.step_hours)
-            loads = (values[first:] for values in (whole.other_kw, whole.cooling_kw, whole.wetbulb_c))
-            metered_kw = demand_kw(ideal_grid_kw(replace(self._setup, rates=rates), *loads), rates.demand_window_steps)
+            loads = (values[first:] for values in (whole.other_kw, whole.cooling_kw, whole.wetbulb_c, whole.drybulb_c))
+            start = {store.soc_key: store.initial_soc for store in setup.plant.stores.values()}
+            period = Period(setup.plant, rates, start, setup.grid_limit_kw, *loads)
+            metered_kw = demand_kw(planned_grid_kw(period), rates.demand_window_steps)
             self._by_month[month] = {
                 charge.name: _FORESEEN_SHARE * float(metered_kw[charge.usd_per_kw > 0].max(initial=0.0))
                 for charge in rates.demand

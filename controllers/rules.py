@@ -36,7 +36,7 @@ class _Rule:
 
     def _plan_day(self, observation: Observation) -> None:
         setup, first = self._setup, self._day * self._per_day
-        rates = setup.rates[first : first + self._per_day]
+        rates = (observation.rates or setup.rates)[first : first + self._per_day]
         self._price = price = rates.price_usd_per_kwh
         self._cheap = price <= price.min() + 0.1 * np.ptp(price)
         self._on_peak: Bools = ~self._cheap & (price >= price.max() - 0.25 * np.ptp(price))

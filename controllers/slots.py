@@ -36,7 +36,7 @@ class Slots:
 
     @cached_property
     def usable(self) -> Floats:
-        return (self.length > 0) * 1.0
+        return (self.length > 0).astype(float)
 
     @cached_property
     def is_first(self) -> Floats:
@@ -45,6 +45,11 @@ class Slots:
     @cached_property
     def is_last(self) -> Floats:
         return self._only(-1)
+
+    @cached_property
+    def is_final(self) -> Floats:
+        """1 in the last slot that has any steps. It is the ring's last unless the run ends within the horizon."""
+        return np.asarray(np.arange(len(self.order)) == self._slot_of_step[-1], float)
 
     @cached_property
     def bridge(self) -> Floats | None:
@@ -73,7 +78,7 @@ class Slots:
         return self._means @ values[: self.steps] if self.fine else values[self.known]
 
     def _only(self, position: int) -> Floats:
-        return np.asarray((np.arange(len(self.order)) == self.order[position]) * 1.0)
+        return np.asarray(np.arange(len(self.order)) == self.order[position], float)
 
     @cached_property
     def _slot_of_step(self) -> Ints:

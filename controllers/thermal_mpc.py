@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from cosim.devices.zone.constraints import ZoneTerms
-from cosim.devices.zone.device import ZoneState
+from cosim.devices.zone.device import ZoneTerms
 from cosim.errors import InputError
-from cosim.optimize.dispatch import Horizon
 from cosim.protocols import Action, Observation, Setup
 
 from .mpc import Mpc
+from .mpc_horizon import MpcHorizon
 
 _SMALLEST_LIFT_K = 0.01
 
@@ -25,7 +24,7 @@ class ThermalMpc(Mpc):
         if setup.plant.zone is None or setup.plant.zone.heater_kw is None:
             raise InputError('thermal-mpc needs a heated enclosure: set building.emulator = "container".')
         self._zone, self._heater_kw = setup.plant.zone, setup.plant.zone.heater_kw
-        self._state, self._usual_heat_kw = ZoneState(self._zone), 0.0
+        self._lift_k = self._mass_lift_k = self._usual_heat_kw = 0.0
 
     def control(self, observation: Observation) -> Action:
         self._follow_zone(observation)
@@ -37,18 +36,21 @@ class ThermalMpc(Mpc):
         heats = plan.lift_k[slot] > _SMALLEST_LIFT_K and plan.extra_heat_kw[slot] > 1e-6 - self._usual_heat_kw
         return replace(action, heating_setpoint_c=self._zone.usual_c + heats * float(plan.lift_k[slot]))
 
-    def horizon(self, observation: Observation) -> Horizon:
+    def horizon(self, observation: Observation) -> MpcHorizon:
         horizon = super().horizon(observation)
         is_first = np.roll(horizon.is_last, 1)
-        lifts_k = is_first * self._state.lift_k, is_first * self._state.mass_lift_k
+        lifts_k = is_first * self._lift_k, is_first * self._mass_lift_k
         always = np.ones(len(is_first))
         range_kw = np.array(-self._usual_heat_kw), np.array(self._heater_kw - self._usual_heat_kw)
-        return replace(horizon, zone=ZoneTerms(1 - is_first, *lifts_k, always, always, *range_kw))
+        horizon.devices["building"] = ZoneTerms(1 - is_first, *lifts_k, always, always, *range_kw)
+        return horizon
 
     def _follow_zone(self, observation: Observation) -> None:
         """The heater's load at the lowest set point is taken to stay what it last was."""
         zone, measured = self._zone, observation.measurements
         if "zone_c" not in measured:
             return
-        extra_kw = self._state.follow(float(np.clip(measured["zone_c"] - zone.usual_c, *zone.lift_range_k)))
+        lift_k = float(np.clip(measured["zone_c"] - zone.usual_c, *zone.lift_range_k))
+        extra_kw = float(zone.extra_kw(lift_k, self._lift_k, self._mass_lift_k))
+        self._lift_k, self._mass_lift_k = lift_k, zone.next_mass_lift_k(self._mass_lift_k, lift_k)
         self._usual_heat_kw = min(max(measured["hvac_kw"] - extra_kw, 0.0), self._heater_kw)

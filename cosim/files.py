@@ -20,8 +20,8 @@ PathLike = str | os.PathLike[str]
 
 MAX_INPUT_BYTES = 200_000_000
 
-_SIMULATION = ("emulators", "idf", "energyplus", "devices", "plant", "inputs")
-_STUDY = ("controllers", "fmi", "forecast", "loop", "optimize", "studies", "tariff")
+_SIMULATION = ("emulators", "idf", "energyplus", "devices", "plant", "inputs", "loop")
+_STUDY = ("controllers", "fmi", "forecast", "optimize", "studies", "tariff")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -79,6 +79,7 @@ def code_hash(parts: tuple[str, ...] = (*_SIMULATION, *_STUDY)) -> str:
     """Changes with the code of these subpackages, so that an edit never meets a stale result."""
     folders = [Path(root) / name for name in parts for root in sys.modules["cosim"].__path__]
     sources = [p for folder in folders for p in sorted(folder.rglob("*")) if p.suffix in (".py", ".idf")]
+    sources += sorted(Path(__file__).parent.glob("*.py"))
     return sha256(b"".join(path.read_bytes() for path in sources))
 
 

@@ -9,10 +9,13 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
+from cosim.adapter import action_of
+from cosim.devices.device import Bounds
+from cosim.devices.store import Store
 from cosim.errors import InputError, RunError, suggest
 from cosim.inputs.scenario_file import ScenarioLike, bundled_scenarios, load_scenario
 from cosim.loop.case import Case
-from cosim.loop.controls import Bounds, action_of, all_controls, plant_controls
+from cosim.loop.controls import all_controls
 from cosim.loop.episode import Episode
 from cosim.plant.plant import Plant
 from cosim.protocols import Action, Observation, Setup
@@ -31,7 +34,7 @@ class _Codec:
     """Between vectors and cosim's own types. The environment and a trained policy share it."""
 
     def __init__(self, setup: Setup, controls: Bounds | None) -> None:
-        self.controls, self._setup = controls or plant_controls(setup.plant), setup
+        self.controls, self._setup = controls or setup.plant.controls, setup
         self._scale_kw, self._scale_usd = 0.0, float(np.abs(setup.rates.price_usd_per_kwh).max()) or 1.0
 
     def vector(self, observation: Observation) -> Vector:
@@ -56,7 +59,8 @@ class _Codec:
             (observation.measurements.get("indoor_c", observation.measurements.get("zone_c", 20.0)) - 20) / 10,
         ]
         ahead = forecast.load_kw[hourly] / self._scale_kw, forecast.price_usd_per_kwh[hourly] / self._scale_usd
-        return np.asarray(np.clip(np.concatenate([now, *ahead]), -_LARGEST, _LARGEST), np.float32)
+        added = [observation.measurements[name] for name in _added_socs(setup.plant)]
+        return np.asarray(np.clip(np.concatenate([now, *ahead, added]), -_LARGEST, _LARGEST), np.float32)
 
     def action(self, vector: Any) -> Action:
         shares = np.asarray(vector, float).ravel()
@@ -73,9 +77,14 @@ class _Codec:
         )
 
 
+def _added_socs(plant: Plant) -> list[str]:
+    """They come last in an observation, so that the places of all the others stay as they are."""
+    return [device.soc_key for device in plant.added if isinstance(device, Store)]
+
+
 def _guess_kw(plant: Plant) -> float:
     """For a run without history."""
-    return 4 * max((high for _, high in plant_controls(plant).values()), default=250.0)
+    return 4 * max((high for _, high in plant.controls.values()), default=250.0)
 
 
 class StorageEnv(gymnasium.Env[Vector, Vector]):
@@ -91,14 +100,15 @@ class StorageEnv(gymnasium.Env[Vector, Vector]):
         controls: Mapping[str, tuple[float, float]] | None = None,
     ) -> None:
         self._case = case = Case.prepare(load_scenario(scenario, overrides))
-        self.controls = dict(controls or plant_controls(case.plant))
+        self.controls = dict(controls or case.plant.controls)
         known = all_controls(case.plant, case.survey)
-        for name in set(self.controls).difference(known):
-            raise InputError(f"This scenario has no control '{name}'. {suggest(name, known)}")
+        if unknown := sorted(set(self.controls).difference(known)):
+            raise InputError(f"This scenario has no control '{unknown[0]}'. {suggest(unknown[0], known)}")
         if not self.controls:
             raise InputError("This scenario has nothing to control. Give it a [battery] or [ice], or pass controls.")
         self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (len(self.controls),), np.float32)
-        self.observation_space = gymnasium.spaces.Box(-_LARGEST, _LARGEST, (_NOW + 2 * _LOOK_AHEAD_HOURS,), np.float32)
+        length = _NOW + 2 * _LOOK_AHEAD_HOURS + len(_added_socs(case.plant))
+        self.observation_space = gymnasium.spaces.Box(-_LARGEST, _LARGEST, (length,), np.float32)
         self._episode: Episode | None = None
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Vector, dict[str, Any]]:
@@ -108,7 +118,7 @@ class StorageEnv(gymnasium.Env[Vector, Vector]):
         start: date | None = (options or {}).get("start")
         case = Case.prepare(load_scenario(self._case.scenario, {"period.start": start})) if start else self._case
         self._episode = Episode(case, int(self.np_random.integers(2**31)) if seed is None else seed)
-        self._codec = _Codec(self._episode.simulation.case.setup(case.plant, case.scenario.controller), self.controls)
+        self._codec = _Codec(self._episode.simulation.setup(), self.controls)
         self._billed_usd, self._seen = 0.0, self._codec.vector(self._episode.simulation.observe())
         return self._seen.copy(), {}
 
@@ -120,6 +130,7 @@ class StorageEnv(gymnasium.Env[Vector, Vector]):
         info = {name: value for name, value in row.items() if not math.isnan(value)} | {"bill_usd": self._billed_usd}
         if done:
             info["end_state_usd"] = episode.run().metrics["end_state_usd"]
+            info["breach_count"] = len(episode.run().breaches)
         else:
             self._seen = self._codec.vector(episode.simulation.observe())
         return self._seen.copy(), billed_usd - self._billed_usd, done, False, info

@@ -3,15 +3,40 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, runtime_checkable
 
 from cosim.arrays import Floats
 from cosim.devices.campus.device import Campus
+from cosim.devices.zone.device import Zone
+from cosim.exchange import Command, Reading
 from cosim.inputs.scenario import Building, ControllerSettings, Scenario
 from cosim.inputs.weather import Weather
 from cosim.plant.plant import Plant
 from cosim.tariff.rates import Rates
 from cosim.timeline import Timeline
+
+__all__ = [
+    "Action",
+    "Building",
+    "Campus",
+    "Command",
+    "Controller",
+    "ControllerSettings",
+    "Emulator",
+    "FitsZone",
+    "Floats",
+    "Forecast",
+    "History",
+    "Observation",
+    "Plant",
+    "Rates",
+    "Reading",
+    "Scenario",
+    "Setup",
+    "Survey",
+    "Timeline",
+    "Weather",
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +52,10 @@ class Action:
     cooling_setpoint_c: float | None = None
     """Of the office's rooms while it is open, within its comfort band."""
     actuators: Mapping[str, float] = field(default_factory=dict)
-    """By the names in `[building.actuators]` or `[converters]`. One left out returns to the model's own control."""
+    """By the names in `[building.actuators]` or `[converters]`, or an added device's controls, such as `NAME_kw`.
+
+    One left out returns to the model's own control.
+    """
     is_fallback: bool = False
 
 
@@ -38,12 +66,15 @@ class Setup:
     timeline: Timeline
     plant: Plant
     rates: Rates
+    """As they are known at the start. Prices that are published later arrive in `Observation.rates`."""
     emissions_usd_per_kwh: Floats
     settings: ControllerSettings
     holidays: frozenset[date] = frozenset()
     grid_limit_kw: float | None = None
     gas_usd_per_kwh: float = 0.0
     """With the price of its carbon."""
+    forecast_sees_future: bool = False
+    forecast_states_error: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,45 +122,20 @@ class Observation:
     peaks_kw: Mapping[str, float]
     """This month's peak so far under each demand charge, or its ratchet's floor if that is higher."""
     measurements: Mapping[str, float]
-    """The emulator's own columns, in the step that has just ended."""
+    """The emulator's own columns in the step that has just ended, and each added device's state."""
     forecast: Callable[[float], Forecast]
     """Takes a number of hours, and stops at the run's end."""
     history: Callable[[], History]
+    state: Mapping[str, float] = field(default_factory=dict)
+    """Of every device, as its `terms` take it."""
+    rates: Rates | None = None
+    """Those of the whole period as they are known now, if prices are not all known at the start."""
 
 
 class Controller(Protocol):
     def __init__(self, setup: Setup) -> None: ...
 
     def control(self, observation: Observation) -> Action: ...
-
-
-@dataclass(frozen=True, kw_only=True)
-class Command:
-    """A request after the plant models have clipped it. No power is negative."""
-
-    ice_charge_kw: float = 0.0
-    ice_discharge_kw: float = 0.0
-    ice_assist_kw: float = 0.0
-    """The most that the tank may give when the base chiller falls short."""
-    cell_heat_kw: float = 0.0
-    pcs_heat_kw: float = 0.0
-    heating_setpoint_c: float | None = None
-    cooling_setpoint_c: float | None = None
-    actuators: Mapping[str, float] = field(default_factory=dict)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Reading:
-    """Means over the step that has just run."""
-
-    building_kw: float
-    cooling_kw: float = 0.0
-    """Delivered by the base chiller and the tank together."""
-    ice_charge_kw: float = 0.0
-    ice_discharge_kw: float = 0.0
-    unmet_hours: float = 0.0
-    extras: Mapping[str, float] = field(default_factory=dict)
-    """Further columns of the time series."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,7 +148,7 @@ class Survey:
     storage_adds_load: bool = False
     """Even idle storage draws power, as a container's heater does."""
     setpoint_range_c: tuple[float, float] | None = None
-    """Where a controller may move the heating set point. Such an emulator also has `fit_zone(plant)`."""
+    """Where a controller may move the heating set point. An emulator that `FitsZone` lets the MPC plan it."""
     cooling_range_c: tuple[float, float] | None = None
     """The same for the cooling set point."""
     floor_area_m2: float | None = None
@@ -153,6 +159,12 @@ class Survey:
     notes: tuple[str, ...] = ()
     input_hashes: Mapping[str, str] = field(default_factory=dict)
     engine_version: str | None = None
+    takes_chilled_water_stores: bool = False
+    """It serves each `plant.chilled_water_stores` through `Command.actuators` and `Reading.extras`."""
+    idle_storage_is_inert: bool = False
+    """With the baseline's chiller and idle storage it meters just what the baseline does, so no run need show that."""
+    peak_cooling_is_foreseen: bool = False
+    """`peak_cooling_kw` comes from the loads of the scored period or later, so the chiller's rating tells of them."""
 
 
 class Emulator(Protocol):
@@ -173,3 +185,10 @@ class Emulator(Protocol):
 
     def close(self) -> None:
         """Called at the end of every run, whole or not."""
+
+
+@runtime_checkable
+class FitsZone(Protocol):
+    """An emulator that can give a linear model of how its building answers a moved set point."""
+
+    def fit_zone(self, plant: Plant) -> Zone: ...

@@ -1,4 +1,4 @@
-"""Controllers and emulators by name. Ours are found as anyone's are: through entry points."""
+"""Controllers, emulators, devices and forecasters by name. Ours are found as anyone's are: through entry points."""
 
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from cosim.errors import InputError, suggest
 
-Kind = Literal["controller", "emulator"]
+Kind = Literal["controller", "emulator", "device", "forecaster"]
 
 
 @cache

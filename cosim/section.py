@@ -1,5 +1,6 @@
 """The base of every table in a scenario file, and the field types that tables share."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -29,6 +30,11 @@ InputFile = Annotated[Path, AfterValidator(beside_scenario)]
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
+    @classmethod
+    def _further_keys(cls) -> Collection[str]:
+        """Keys that are allowed though they are no fields."""
+        return ()
+
     @model_validator(mode="before")
     @classmethod
     def _refuse_slips(cls, table: Any) -> Any:
@@ -36,10 +42,15 @@ class Section(BaseModel):
             return table
         checked = {}
         for key, value in table.items():
+            if key in cls._further_keys():
+                checked[key] = value
+                continue
             if key not in cls.model_fields:
                 spellings = si_spellings(str(key))
                 if (si_key := next((one for one in spellings if one in cls.model_fields), None)) is None:
-                    raise ValueError(f"unknown key '{key}'. {suggest(str(key), cls.model_fields)}")
+                    raise ValueError(
+                        f"unknown key '{key}'. {suggest(str(key), [*cls.model_fields, *cls._further_keys()])}"
+                    )
                 if si_key in table or si_key in checked:
                     raise ValueError(f"'{key}' gives {si_key} a second time. Remove one.")
                 key, value = si_key, _converted(value, spellings[si_key])

@@ -10,7 +10,8 @@ from pydantic import Field, model_validator
 
 from cosim.arrays import Floats
 from cosim.devices.campus.building import FlexibleBuilding, least_squares_fit, steady_state_loss_kw_per_k
-from cosim.devices.campus.device import VENT, Campus, CampusRun
+from cosim.devices.campus.device import VENT, Campus
+from cosim.devices.campus.physics import CampusRun, Surroundings
 from cosim.errors import InputError
 from cosim.files import read_bytes, sha256
 from cosim.inputs.loads import LoadOptions, describe, read_load
@@ -20,11 +21,10 @@ from cosim.inputs.weather import Weather
 from cosim.plant.plant import Plant
 from cosim.protocols import Command, Reading, Survey
 from cosim.section import InputFile, Number, Positive, Size
+from cosim.tariff.gas import Gas
 from cosim.tariff.tariff import ByHour, Hour, hourly_values
 from cosim.timeline import Timeline
 from cosim.units import F_PER_K
-
-_UNMET_TOLERANCE_K = 0.05
 
 
 class CampusOptions(Building, LoadOptions):
@@ -94,6 +94,7 @@ class CampusEmulator:
             if self._load
             else history_days,
             campus=Campus(self._scenario.converters, building),
+            idle_storage_is_inert=True,
             actuators=(*self._scenario.converters, VENT),
             notes=(model, describe(self._load) if self._load else "The electric load is the scenario's daily profile."),
             input_hashes={name: sha256(read_bytes(path)) for name, path in files.items() if path},
@@ -134,21 +135,19 @@ class CampusEmulator:
 
     def start(self, timeline: Timeline, plant: Plant, wetbulb_c: Floats) -> None:
         assert plant.campus
-        self._run, self._hours = CampusRun(plant.campus, timeline.step_hours), timeline.step_hours
-        outdoor_c, shares = (
-            self._weather.on(timeline)["drybulb_c"],
-            plant.campus.building.delivered_share(timeline.times),
+        scenario, period = self._scenario, self._scenario.period.timeline
+        parts = ((scenario.ev, 1), (scenario.pv, -1))
+        around = Surroundings(
+            load_kw=self.load_kw(timeline),
+            outdoor_c=self._weather.on(timeline)["drybulb_c"].to_numpy(),
+            rates=scenario.tariff.on(timeline, timeline.steps - period.steps),
+            gas_usd_per_kwh=(scenario.gas or Gas()).blend_usd_per_kwh,
+            other_site_kw=sum(sign * one.series(period, self._weather).on(timeline) for one, sign in parts if one),
         )
-        self._steps = zip(self.load_kw(timeline).tolist(), outdoor_c.tolist(), shares.tolist(), strict=True)
+        self._run = CampusRun(plant.campus, around)
 
     def step(self, command: Command) -> Reading:
-        load_kw, outdoor_c, delivered_share = next(self._steps)
-        flows = self._run.step(command.actuators, outdoor_c, delivered_share)
-        return Reading(
-            building_kw=load_kw + flows["converters_kw"],
-            unmet_hours=self._hours * (flows["discomfort_kh"] > _UNMET_TOLERANCE_K * self._hours),
-            extras=flows,
-        )
+        return self._run.step(command)
 
     def finish(self) -> dict[str, Any]:
         return {}

@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import ValidationInfo, field_validator
 
 from cosim.arrays import Floats
-from cosim.devices.zone.device import Zone, fit_zone, pulses
+from cosim.devices.zone.device import Zone
+from cosim.devices.zone.fit import fit_zone, pulses
 from cosim.energyplus.engine import Engine, Points
 from cosim.energyplus.facility import FACILITY_METERS, closing_details, meter_facility
 from cosim.energyplus.model import engine_version, remove

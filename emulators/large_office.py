@@ -12,7 +12,8 @@ from pydantic import Field
 
 from cosim.arrays import Bools, Floats
 from cosim.devices.chiller.device import Chiller
-from cosim.devices.zone.device import Zone, fit_zone, open_steps, pulses
+from cosim.devices.zone.device import Zone, open_steps
+from cosim.devices.zone.fit import fit_zone, pulses
 from cosim.energyplus.design_days import design_days
 from cosim.energyplus.engine import Engine, Points
 from cosim.energyplus.facility import FACILITY_METERS, UNMET_VARIABLES, closing_details, meter_facility, unmet_hours

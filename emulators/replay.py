@@ -1,6 +1,7 @@
 """A recorded load, with the Python chiller model in place of EnergyPlus."""
 
-from datetime import date
+from dataclasses import replace
+from datetime import date, timedelta
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -13,6 +14,7 @@ from cosim.inputs.loads import COOLING_ELECTRIC_NAMES, COOLING_NAMES, LoadOption
 from cosim.inputs.scenario import Building, Scenario
 from cosim.inputs.series import Series
 from cosim.inputs.weather import Weather, conditions
+from cosim.loop.playback import Playback
 from cosim.plant.plant import Plant
 from cosim.protocols import Command, Reading, Survey
 from cosim.section import InputFile, Positive
@@ -69,6 +71,22 @@ class Replay:
             holidays=frozenset(self._options.holidays + self._scenario.tariff.holidays),
             notes=tuple(notes),
             input_hashes={"load": sha256(read_bytes(self._options.load))},
+            takes_chilled_water_stores=True,
+            idle_storage_is_inert=True,
+            peak_cooling_is_foreseen=self._peak_is_foreseen,
+        )
+
+    @property
+    def _peak_is_foreseen(self) -> bool:
+        """Whether the chiller is sized to a load that the file has only from the period's start on."""
+        if self._cooling is None or self._options.peak_cooling_kw:
+            return False
+        cooling, start = self._cooling, self._scenario.period.timeline.times[0]
+        peak_time = cooling.start + timedelta(minutes=cooling.step_minutes * int(np.nanargmax(cooling.values)))
+        return bool(
+            (peak_time.month, peak_time.day) >= (start.month, start.day)
+            if cooling.is_typical_year
+            else peak_time >= start
         )
 
     def _check_cooling_fits(self, cooling: Series, peak_kw: float) -> None:
@@ -94,47 +112,20 @@ class Replay:
         return max(float(np.nanmax(self._cooling.values) / derating), 1.0)
 
     def start(self, timeline: Timeline, plant: Plant, wetbulb_c: Floats) -> None:
-        self._plant, self._hours = plant, timeline.step_hours
-        self._other_kw = self._load.on(timeline)
-        self._recorded_kw = (
-            {"cooling_electric_kw": self._cooling_electric.on(timeline)} if self._cooling_electric else {}
-        )
-        self._step = -1
+        other_kw = self._load.on(timeline)
+        cooling_kw = np.zeros_like(other_kw)
         if self._cooling and self._peak_cooling_kw and plant.chiller:
-            self._cooling_kw = self._cooling.on(timeline)
-            self._chiller = plant.chiller.at(wetbulb_c)
-            self._available_kw = self._chiller.available_kw
+            cooling_kw = self._cooling.on(timeline)
             # The recorded load includes a full-size chiller.
-            recorded_chiller = plant.chiller.sized(self._peak_cooling_kw)
-            self._other_kw = self._other_kw - recorded_chiller.electric_kw(self._cooling_kw, wetbulb_c)
+            other_kw = other_kw - plant.chiller.sized(self._peak_cooling_kw).electric_kw(cooling_kw, wetbulb_c)
+        self._playback = Playback(plant, timeline.step_hours, other_kw, cooling_kw, wetbulb_c)
+        self._recorded_kw = iter(self._cooling_electric.on(timeline).tolist()) if self._cooling_electric else None
 
     def step(self, command: Command) -> Reading:
-        self._step = step = self._step + 1
-        chiller, ice = self._plant.chiller, self._plant.ice
-        recorded_kw = {name: float(values[step]) for name, values in self._recorded_kw.items()}
-        if chiller is None:
-            return Reading(building_kw=float(self._other_kw[step]), extras=recorded_kw)
-        wanted_kw, available_kw = float(self._cooling_kw[step]), float(self._available_kw[step])
-        assist_kw = min(wanted_kw - available_kw, command.ice_assist_kw)
-        discharge_kw = min(max(command.ice_discharge_kw, assist_kw), wanted_kw)
-        chiller_cooling_kw = min(wanted_kw - discharge_kw, available_kw)
-        unmet_kw = wanted_kw - discharge_kw - chiller_cooling_kw
-        chiller_electric_kw = float(self._chiller[step].electric_kw(chiller_cooling_kw))
-        ice_electric_kw = command.ice_charge_kw / ice.chiller_cop if ice else 0.0
-        return Reading(
-            building_kw=float(self._other_kw[step]) + chiller_electric_kw + ice_electric_kw,
-            cooling_kw=chiller_cooling_kw + discharge_kw,
-            ice_charge_kw=command.ice_charge_kw,
-            ice_discharge_kw=discharge_kw,
-            unmet_hours=self._hours * (unmet_kw > 1e-3 * wanted_kw),
-            extras={
-                **recorded_kw,
-                "chiller_cooling_kw": chiller_cooling_kw,
-                "chiller_electric_kw": chiller_electric_kw,
-                "ice_chiller_electric_kw": ice_electric_kw,
-                "unmet_cooling_kw": unmet_kw,
-            },
-        )
+        reading = self._playback.step(command)
+        if self._recorded_kw is None:
+            return reading
+        return replace(reading, extras={"cooling_electric_kw": next(self._recorded_kw), **reading.extras})
 
     def finish(self) -> dict[str, Any]:
         return {}

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import date
 from itertools import product
 
@@ -10,11 +11,12 @@ import cosim
 from cosim import InputError, load_scenario
 from cosim.devices.campus.building import FlexibleBuilding
 from cosim.devices.campus.converter import Converter
-from cosim.devices.campus.device import Campus, CampusRun
-from cosim.optimize.campus import CampusDispatch
-from cosim.optimize.campus_period import repeating_period
+from cosim.devices.campus.device import Campus
+from cosim.devices.campus.physics import CampusRun, Surroundings
+from cosim.optimize.dispatch import Dispatch
 from cosim.plant.plant import Plant
 from cosim.studies.campus.cycling import cycling_cuts
+from cosim.studies.campus.day import repeating_day
 from cosim.studies.campus.search import CampusSearch
 from cosim.tariff.gas import Gas
 from cosim.tariff.tariff import Tariff
@@ -60,7 +62,9 @@ def test_a_converter_clips_to_its_minimum_its_ramp_and_its_peak():
 
 def test_an_absorption_chiller_without_steam_gives_nothing():
     campus = Campus({"cold": Converter(kind="absorption-chiller", input_kw=100)}, FlexibleBuilding(100, 5, 20, 2))
-    flows = CampusRun(campus, 1).step({"cold": 50}, 30, 1)
+    rates = Tariff(energy_usd_per_kwh=0.1).on(Timeline(date(2017, 1, 2), 1, 60))
+    run = CampusRun(campus, Surroundings(np.zeros(24), np.full(24, 30.0), rates, 0.03))
+    flows = run.step(cosim.Command(actuators={"cold": 50})).extras
     assert (flows["cold_kw"], flows["indoor_c"]) == (0, pytest.approx(20.5))
 
 
@@ -85,14 +89,15 @@ def test_a_tiny_case_matches_brute_force_and_the_cuts_remove_no_plan():
         starts = (on & ~np.roll(on, 1)).sum()
         costs_usd.append(cp.Problem(cp.Minimize(0.05 * cp.sum(gas) + 0.7 * starts), rows).solve(cp.SCIPY))
 
-    horizon = repeating_period(plant, rates, rates.price_usd_per_kwh, 0.05, np.zeros(4), outdoor_c)
-    horizon = type(horizon)(**vars(horizon) | {"discomfort_usd_per_k": 1e4})
-    proven = CampusSearch(plant, horizon, 1, 0, 10).solve()
+    horizon = repeating_day(plant, rates, rates.price_usd_per_kwh, 0.05, np.zeros(4), outdoor_c)
+    terms = replace(horizon.devices["campus"], band_usd_per_k=1e4, mean_usd_per_k=1e4, end_usd_per_k=5e3)
+    horizon = replace(horizon, devices={"campus": terms})
+    proven = CampusSearch(plant, horizon, 0, 10).solve()
     assert proven.solution.objective == pytest.approx(min(costs_usd), rel=1e-6)
     assert proven.bound <= min(costs_usd) + 1e-6
-    dispatch = CampusDispatch(plant.campus, None, horizon, 1)
+    dispatch = Dispatch(plant, horizon)
     whole = [switch == cp.Variable(4, boolean=True) for switch in dispatch.switches]
-    rows = dispatch.problem.constraints + cycling_cuts(plant.campus, dispatch, horizon, 1) + whole
+    rows = dispatch.problem.constraints + cycling_cuts(plant.campus, dispatch.blocks["campus"], terms) + whole
     assert cp.Problem(dispatch.problem.objective, rows).solve(cp.SCIPY) == pytest.approx(min(costs_usd), rel=1e-4)
 
 

@@ -6,8 +6,7 @@ import pytest
 from helpers import STORAGE, office_like, replay
 
 import cosim
-from cosim.forecast.forecaster import Persistence
-from cosim.forecast.learned import Learned
+from cosim.forecast.site import ForecasterCode, SiteForecaster
 from cosim.forecast.weather import WeatherForecast
 from cosim.inputs.datasets import weather_path
 from cosim.inputs.weather import conditions, read_weather
@@ -41,11 +40,16 @@ def test_future_loads_cannot_change_a_present_action(tmp_path, controller, sees_
     assert not actions[0].equals(actions[1])
 
 
+def predictor(name, weather, holidays=()):
+    setup = {"timeline": FOUR_WEEKS, "holidays": frozenset(holidays)}
+    return SiteForecaster(ForecasterCode.find(name), weather, {}, **setup).predict
+
+
 def test_persistence_repeats_the_latest_day_of_the_same_type():
-    forecaster = Persistence(FOUR_WEEKS, {date(2017, 7, 11)}, conditions(None, FOUR_WEEKS))
+    predict = predictor("persistence", conditions(None, FOUR_WEEKS), [date(2017, 7, 11)])
     day_number = np.repeat(np.arange(7.0), 24)
     # Monday follows Friday, the holiday follows Sunday.
-    assert list(forecaster.predict(day_number, day_number, 48).other_kw) == [4] * 24 + [6] * 24
+    assert list(predict(day_number, day_number, 48)["other_kw"]) == [4] * 24 + [6] * 24
 
 
 def test_learned_finds_the_weather_in_the_load_and_beats_persistence():
@@ -54,19 +58,19 @@ def test_learned_finds_the_weather_in_the_load_and_beats_persistence():
     cooling_kw = (busy * (400 + 50 * (weather["drybulb_c"] - 15))).to_numpy()
     other_kw = 500 + 300.0 * busy
 
-    def error_kw(forecaster):
-        days = [(forecaster.predict(other_kw[:n], cooling_kw[:n], 24), n) for n in range(14 * 24, 28 * 24, 24)]
-        assert all(outlook.other_kw == pytest.approx(other_kw[n : n + 24]) for outlook, n in days)
-        return np.mean([np.abs(outlook.cooling_kw - cooling_kw[n : n + 24]) for outlook, n in days])
+    def error_kw(predict):
+        days = [(predict(other_kw[:n], cooling_kw[:n], 24), n) for n in range(14 * 24, 28 * 24, 24)]
+        assert all(coming["other_kw"] == pytest.approx(other_kw[n : n + 24]) for coming, n in days)
+        return np.mean([np.abs(coming["cooling_kw"] - cooling_kw[n : n + 24]) for coming, n in days])
 
-    persistence_kw = error_kw(Persistence(FOUR_WEEKS, set(), weather))
-    assert 0 < error_kw(Learned(FOUR_WEEKS, set(), weather, seed=0)) < 0.6 * persistence_kw
+    assert 0 < error_kw(predictor("learned", weather)) < 0.6 * error_kw(predictor("persistence", weather))
 
 
 def test_learned_follows_a_step_in_the_standing_load_within_hours():
     other_kw = np.where(np.arange(21 * 24 + 4) < 21 * 24, 500.0, 300.0)
-    forecaster = Learned(FOUR_WEEKS, set(), conditions(None, FOUR_WEEKS), seed=0)
-    assert forecaster.predict(other_kw, 0 * other_kw, 24).other_kw == pytest.approx(300)
+    assert predictor("learned", conditions(None, FOUR_WEEKS))(other_kw, 0 * other_kw, 24)["other_kw"] == pytest.approx(
+        300
+    )
 
 
 def test_the_weather_forecast_is_seeded_and_about_two_kelvin_out_a_day_ahead():

@@ -13,7 +13,7 @@ from cosim.inputs.site_parts import Ev
 from cosim.studies.hybrid.annual import annual_table, most_reduction_kw, sizes_for_reductions
 from cosim.studies.hybrid.keys import Hybrid
 from cosim.studies.hybrid.limits import hybrid_efficiency, longest_shaving_hours, shifting_pays
-from cosim.studies.hybrid.mix import against_lp, billed_savings_usd, dispatch_series
+from cosim.studies.hybrid.mix import against_lp, dispatch_series
 from cosim.studies.hybrid.search import lowest_levels
 from cosim.studies.hybrid.site import Site, Stores
 from cosim.tariff.tariff import Tariff
@@ -85,9 +85,7 @@ def test_shifting_by_hand():
     shifted, stores = site(*PEAK, TOU), Stores.of(40, 500, THESIS)
     expected_usd = 2 * (40 + 60) * (0.3 - 0.1 / 0.9)
     assert annual_table(shifted, stores)["utility_savings_usd"][0] == pytest.approx(expected_usd)
-    assert billed_savings_usd(shifted, dispatch_series(shifted, stores)["grid_kw"].to_numpy()) == pytest.approx(
-        expected_usd
-    )
+    assert dispatch_series(shifted, stores)[1] == pytest.approx(expected_usd)
 
 
 def test_sizes_for_a_target_by_hand():
@@ -101,7 +99,7 @@ def test_sizes_for_a_target_by_hand():
 
 def test_the_valley_is_filled_and_thermal_goes_first():
     load_kw = by_hour(100, h2_4=40, h14_16=200) * 2
-    series = dispatch_series(site(load_kw, PEAK[1]), Stores.of(40, 60, THESIS)).loc["2017-07-02"]
+    series = dispatch_series(site(load_kw, PEAK[1]), Stores.of(40, 60, THESIS))[0].loc["2017-07-02"]
     assert list(series["grid_kw"]) == pytest.approx(by_hour(100, h2_4=40 + 50 / 0.9, h14_16=150), abs=0.1)
     assert series["thermal_store_kw"].min() == pytest.approx(-30)
 
@@ -117,7 +115,7 @@ def test_every_dispatch_passes_the_plant_models_and_never_beats_the_lp(
     seed, battery_kwh, thermal_kwh, tariff, retention
 ):
     loads, stores = random_site(seed, tariff), Stores.of(battery_kwh, thermal_kwh, Hybrid(thermal_retention=retention))
-    series = dispatch_series(loads, stores)
+    series = dispatch_series(loads, stores)[0]
     assert series["battery_kw"].to_numpy() == pytest.approx(series["battery_request_kw"], abs=0.01)
     assert series["thermal_store_kw"].to_numpy() == pytest.approx(series["thermal_request_kw"], abs=0.01)
     assert not (series["grid_kw"] > series["level_kw"] + 0.01).any()

@@ -8,11 +8,11 @@ import pytest
 
 import cosim
 from cosim import Action
+from cosim.devices.chiller.lines import chiller_lines
 from cosim.energyplus.design_days import design_days
 from cosim.inputs.datasets import weather_path
 from cosim.inputs.weather import read_weather
 from cosim.loop.case import Case
-from cosim.optimize.terms import chiller_lines
 
 # Monday 17 July opens Chicago's hottest days, and has the month's highest cooling load.
 HOT_DAYS = {"period.start": "2017-07-17", "period.days": 3, "period.history_days": 2}

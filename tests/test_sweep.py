@@ -12,8 +12,8 @@ from helpers import LOSSLESS, by_hour, cosim_command, replay
 
 import cosim
 from cosim.inputs.parcel import Parcel
-from cosim.studies import validation
 from cosim.studies.sweep.differences import paired_differences
+from cosim.studies.validate import study as validation
 
 # It logs each run, can kill its own process, and moves as much as it may from the cheap hours to the dear ones.
 CONTROLLER = """

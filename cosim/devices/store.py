@@ -1,13 +1,44 @@
-"""What a battery and an ice tank have in common."""
+"""What all stores of energy have in common."""
 
-from typing import Any, Self
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from pydantic import model_validator
 
+from cosim.arrays import Floats
+from cosim.devices.device import Device, Prices, Row, State
+from cosim.devices.window import Data, Purpose, Window
 from cosim.section import Fraction, Section
 
+if TYPE_CHECKING:
+    from cosim.plant.plant import Plant
 
-class Store(Section):
+
+@dataclass(frozen=True)
+class StoreTerms:
+    """The numbers of a store's block. `Window` explains those that come from it."""
+
+    purpose: Purpose
+    hours: Data
+    usable: Data
+    carry: Data
+    bridge: Data
+    start_kwh: Data
+    """In the first slot, and 0 in the others."""
+    floor_soc: Data
+    ceiling_soc: Data
+
+
+class Store(Section, Device):
+    """A device with a state of charge (SOC), which is a fraction of its first size, in kWh.
+
+    Its one control is `NAME_kw`, positive when charging, and its state is `NAME_soc`.
+    """
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+
     min_soc: Fraction = 0.0
     max_soc: Fraction = 1.0
     initial_soc: Fraction = 0.5
@@ -36,3 +67,62 @@ class Store(Section):
 
     def usable_share(self, soc: float) -> float:
         return max(soc - self.min_soc, 0.0)
+
+    @property
+    def control(self) -> str:
+        return f"{self.name}_kw"
+
+    @property
+    def soc_key(self) -> str:
+        return f"{self.name}_soc"
+
+    @property
+    def full_kwh(self) -> float:
+        return next(iter(self.sizes().values()))
+
+    def installed(self) -> Self | None:
+        return self if self.full_kwh else None
+
+    def stored_per_kwh_bought(self, plant: "Plant") -> float:
+        """It prices a refill. A cooling store is taken to charge from the base chiller, at its rated COP."""
+        return plant.chiller.cop if self.carrier == "cooling" and plant.chiller else 1.0
+
+    def saved_per_kwh_stored(self, plant: "Plant") -> float:
+        """The electricity that a stored kWh spares. An MPC values what is left at its horizon by it."""
+        return 1 / plant.chiller.cop if self.carrier == "cooling" and plant.chiller else 1.0
+
+    def refitted(self, power_kw: Floats, soc: Floats, full_kwh: float, hours: float) -> Self | None:
+        """For a store whose block only approximates its losses: a copy whose block fits this use of it better.
+
+        The arrays are a whole cycle of steps on the nonlinear model, at a capacity of `full_kwh`.
+        """
+        return None
+
+    def initial(self, measured: Mapping[str, float]) -> State:
+        return {self.soc_key: self.initial_soc}
+
+    def columns(self, request_kw: float, power_kw: float, soc: float) -> Row:
+        """The three columns by which reports know a store."""
+        return {f"{self.name}_request_kw": request_kw, self.control: power_kw, self.soc_key: soc}
+
+    def settle(self, first: State, last: State, prices: Prices) -> Mapping[str, float]:
+        """Ending emptier costs the refill. Ending fuller earns nothing."""
+        short_kwh = max(min(first[self.soc_key], self.max_soc) - last[self.soc_key], 0.0) * self.full_kwh
+        return {"end_state_usd": short_kwh / self.stored_per_kwh_bought(prices.plant) * prices.refill_usd_per_kwh}
+
+    def terms(self, state: State, window: Window) -> StoreTerms:
+        """A store that starts outside its range may stay where it is, so the problem is always feasible.
+
+        Without an SOC in `state`, as in a cycle or a sizing, the optimisation chooses where the store starts.
+        """
+        soc = state.get(self.soc_key)
+        return StoreTerms(
+            purpose=window.purpose,
+            hours=window.hours,
+            usable=window.usable,
+            carry=window.carry,
+            bridge=window.bridge,
+            start_kwh=window.is_first * ((soc or 0.0) * self.full_kwh),
+            floor_soc=self.min_soc if soc is None else min(self.min_soc, soc),
+            ceiling_soc=self.max_soc if soc is None else max(self.max_soc, soc),
+        )

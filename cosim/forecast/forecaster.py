@@ -1,8 +1,9 @@
 """The forecaster protocol, and the two simple forecasters."""
 
-from collections.abc import Set
+from collections.abc import Callable, Mapping, Set
+from dataclasses import dataclass, field
 from datetime import date
-from typing import NamedTuple, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 import pandas as pd
@@ -12,18 +13,45 @@ from cosim.timeline import Timeline
 
 WORKDAY, SATURDAY, DAY_OFF = range(3)
 
+Series = Mapping[str, Floats]
+"""Arrays by name, with one value for each step."""
 
-class Outlook(NamedTuple):
-    other_kw: Floats
-    cooling_kw: Floats
-    wetbulb_c: Floats
-    error_kw: Floats
-    drybulb_c: Floats
+_PERSISTENCE_DAYS = 15
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForecastSetup:
+    """What a forecaster knows before the run."""
+
+    timeline: Timeline
+    """The days of history and the scored period. The past that `predict` gets starts where this starts."""
+    holidays: frozenset[date]
+    weather_forecast: Callable[[int], Series]
+    """So many steps from the present one on: `drybulb_c`, `wetbulb_c`, `solar_w_per_m2` and their `error_k`."""
+    seed: int = 0
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """The scenario's `controller.options`."""
+    future: Series | None = None
+    """Only if `sees_future`: every series of the scored period, from a run with idle storage."""
 
 
 class Forecaster(Protocol):
-    def predict(self, other_kw: Floats, cooling_kw: Floats, steps: int) -> Outlook:
-        """The next `steps`, from the measurements of every step before them."""
+    """Registered under the entry-point group `cosim.forecasters`, or given as a file."""
+
+    sees_future: ClassVar[bool]
+    """If so, it gets `setup.future`, and every result says that it did. False if left out."""
+    states_error: ClassVar[bool]
+    """It returns an `error_kw`, so the MPC hedges against that error. True if left out."""
+
+    def __init__(self, setup: ForecastSetup) -> None: ...
+
+    def predict(self, past: Series, steps: int) -> Series:
+        """The next `steps` of each series, from its value in every step before them.
+
+        `past` has `other_kw` (the building without its chiller, storage, PV and EV), `cooling_kw` (thermal), the
+        weather, and `pv_kw` and `ev_kw` if the site has them. The result needs `other_kw`. A series that it leaves
+        out is forecast by persistence. `error_kw`, the standard error of the site's whole load, is 0 if left out.
+        """
 
 
 def day_types(days: pd.DatetimeIndex, holidays: Set[date]) -> Ints:
@@ -32,36 +60,38 @@ def day_types(days: pd.DatetimeIndex, holidays: Set[date]) -> Ints:
 
 
 class Perfect:
-    """The loads of a baseline run, which no real controller has. The arrays cover the scored period."""
+    """The loads of a run with idle storage, which no real controller has."""
 
-    def __init__(self, truth: Outlook, history_steps: int) -> None:
-        self._truth, self._history_steps = truth, history_steps
+    sees_future = True
+    states_error = False
 
-    def predict(self, other_kw: Floats, cooling_kw: Floats, steps: int) -> Outlook:
-        now = len(other_kw) - self._history_steps
-        return Outlook(*(values[now : now + steps].copy() for values in self._truth))
+    def __init__(self, setup: ForecastSetup) -> None:
+        assert setup.future
+        self._future, self._history_steps = setup.future, setup.timeline.steps - len(setup.future["other_kw"])
+
+    def predict(self, past: Series, steps: int) -> Series:
+        now = len(past["other_kw"]) - self._history_steps
+        return {name: values[now : now + steps].copy() for name, values in self._future.items()}
 
 
 class Persistence:
     """Each step repeats the same time of the latest day of its type, or else of the latest day."""
 
-    def __init__(self, timeline: Timeline, holidays: Set[date], conditions: pd.DataFrame) -> None:
-        self._per_day = timeline.steps_per_day
-        self._wetbulb_c, self._drybulb_c = conditions[["wetbulb_c", "drybulb_c"]].to_numpy().T
-        self._day_types = day_types(timeline.times[:: self._per_day], holidays)
+    sees_future = False
+    states_error = False
 
-    def predict(self, other_kw: Floats, cooling_kw: Floats, steps: int) -> Outlook:
-        now = len(other_kw)
-        if now == 0:
-            return Outlook(*np.zeros((5, steps)))
+    def __init__(self, setup: ForecastSetup) -> None:
+        self._per_day = setup.timeline.steps_per_day
+        self._day_types = day_types(setup.timeline.times[:: self._per_day], setup.holidays)
+
+    def predict(self, past: Series, steps: int) -> Series:
+        now = len(past["other_kw"])
         coming = np.arange(now, now + steps)
-        earlier = coming[:, None] - self._per_day * np.arange(1, 16)
+        earlier = coming[:, None] - self._per_day * np.arange(1, _PERSISTENCE_DAYS + 1)
         measured = (earlier >= 0) & (earlier < now)
         alike = (
             self._day_types[np.maximum(earlier, 0) // self._per_day] == self._day_types[coming // self._per_day, None]
         )
         best = earlier[np.arange(steps), (measured.astype(int) + (measured & alike)).argmax(axis=1)]
         source = np.where(measured.any(axis=1), best, now - 1)
-        return Outlook(
-            other_kw[source], cooling_kw[source], self._wetbulb_c[source], np.zeros(steps), self._drybulb_c[source]
-        )
+        return {name: values[source] for name, values in past.items()}

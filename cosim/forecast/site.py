@@ -1,34 +1,118 @@
-"""Forecast the building, the vehicles and the solar panels apart, each from its own meter."""
+"""Find a forecaster by name or file, show it only the past, and check what it returns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
+from cosim import registry
 from cosim.arrays import Floats
-from cosim.forecast.forecaster import Forecaster, Outlook
-from cosim.forecast.learned import TYPICAL_COP
+from cosim.errors import InputError, RunError
+from cosim.forecast.forecaster import ForecastSetup, Persistence, Series
+from cosim.forecast.weather import QUANTITIES, WeatherForecast
+from cosim.user_code import UserFile, is_python_file, users_traceback
 
-# PV is forecast as cooling is: never negative, driven by the weather, and absent at night. The
-# forecaster divides the error of cooling by a COP, which this factor undoes.
-PV_FACTOR = TYPICAL_COP
+_NEEDED = ("other_kw", "cooling_kw", "drybulb_c", "wetbulb_c")
+
+
+class ForecastFailed(RunError):
+    """A forecaster raised an exception, or returned something that is no forecast."""
+
+
+@dataclass(frozen=True)
+class ForecasterCode:
+    """A forecaster's class, or a function `predict(past, steps)`."""
+
+    name: str
+    code: Any
+    file: UserFile | None = None
+
+    @classmethod
+    def find(cls, name: str) -> Self:
+        if not is_python_file(name):
+            return cls(name, registry.find("forecaster", name))
+        file = UserFile(Path(name))
+        if (code := file.entry("predict")) is None:
+            raise InputError(
+                f"{name}: must define a function predict(past, steps), or one class with __init__(self, setup) and "
+                "predict(self, past, steps)."
+            )
+        return cls(name, code, file)
+
+    @property
+    def sees_future(self) -> bool:
+        return bool(getattr(self.code, "sees_future", False))
+
+    @property
+    def states_error(self) -> bool:
+        return bool(getattr(self.code, "states_error", True))
+
+    def build(self, setup: ForecastSetup) -> Callable[[Series, int], Series]:
+        def guarded(function: Callable[..., Any]) -> Callable[..., Any]:
+            inner = self.file.isolated(function) if self.file else function
+
+            def call(*arguments: Any) -> Any:
+                try:
+                    return inner(*arguments)
+                except (Exception, SystemExit) as error:
+                    cause = f"The forecaster {self.name} raised an exception.\n{users_traceback(error)}"
+                    raise ForecastFailed(cause) from None
+
+            return call
+
+        return guarded(guarded(self.code)(setup).predict if isinstance(self.code, type) else self.code)
 
 
 class SiteForecaster:
-    def __init__(self, building: Forecaster, parts: Forecaster | None, pv_kw: Floats, ev_kw: Floats) -> None:
-        """The arrays cover the whole run, and only their past is read."""
-        self._building, self._parts = building, parts
-        self._as_cooling_kw, self._ev_kw, self._net_kw = PV_FACTOR * pv_kw, ev_kw, ev_kw - pv_kw
-        self._building_kw, self._known_steps = np.zeros(len(pv_kw)), 0
+    """Holds the whole run's weather and site loads, and hands on only their past."""
 
-    def predict(self, other_kw: Floats, cooling_kw: Floats, steps: int) -> tuple[Outlook, Floats, Floats]:
-        """The whole site's outlook, and the PV and EV power in it."""
-        if self._parts is None:
-            return self._building.predict(other_kw, cooling_kw, steps), np.zeros(steps), np.zeros(steps)
-        now = len(other_kw)
-        new, self._known_steps = slice(self._known_steps, now), now
-        self._building_kw[new] = other_kw[new] - self._net_kw[new]
-        building = self._building.predict(self._building_kw[:now], cooling_kw, steps)
-        parts = self._parts.predict(self._ev_kw[:now], self._as_cooling_kw[:now], steps)
-        pv_kw, ev_kw = parts.cooling_kw / PV_FACTOR, np.maximum(parts.other_kw, 0)
-        site = building._replace(
-            other_kw=building.other_kw + ev_kw - pv_kw, error_kw=np.hypot(building.error_kw, parts.error_kw)
-        )
-        return site, pv_kw, ev_kw
+    def __init__(
+        self, code: ForecasterCode, conditions: pd.DataFrame, parts_kw: Mapping[str, Floats], **setup: Any
+    ) -> None:
+        """`parts_kw` are the site's `pv_kw` and `ev_kw`. `setup` has the other fields of `ForecastSetup`."""
+        self._code, self._now = code, 0
+        self._known = {name: conditions[name].to_numpy() for name in QUANTITIES} | dict(parts_kw)
+        self._wanted = (*_NEEDED, *parts_kw)
+        self._setup = ForecastSetup(weather_forecast=self._weather_forecast, **setup)
+        self._weather = WeatherForecast(conditions, self._setup.timeline.step_hours, self._setup.seed)
+        self._persistence = Persistence(self._setup)
+        self._predict: Callable[[Series, int], Series] | None = None
+
+    def predict(self, other_kw: Floats, cooling_kw: Floats, steps: int) -> dict[str, Floats]:
+        """The loads, the weather and `error_kw`. The arguments' `other_kw` and the result's leave out PV and EV."""
+        self._now = now = len(other_kw)
+        if now == 0 and not self._code.sees_future:
+            return {name: np.zeros(steps) for name in (*self._wanted, "error_kw")}
+        past = {"other_kw": other_kw[:], "cooling_kw": cooling_kw[:]}
+        past |= {name: values[:now] for name, values in self._known.items()}
+        for values in past.values():
+            values.flags.writeable = False
+        self._predict = self._predict or self._code.build(self._setup)
+        coming = self._checked(self._predict(past, steps), steps)
+        if missing := [name for name in self._wanted if name not in coming]:
+            usual = self._persistence.predict(past, steps) if now else dict.fromkeys(missing, np.zeros(steps))
+            coming |= {name: usual[name] for name in missing}
+        return {"error_kw": np.zeros(steps)} | coming
+
+    def _weather_forecast(self, steps: int) -> Series:
+        values, error_k = self._weather.coming(self._now, steps)
+        return dict(zip(QUANTITIES, values.T, strict=True)) | {"error_k": error_k}
+
+    def _checked(self, returned: object, steps: int) -> dict[str, Floats]:
+        said, allowed = f"The forecaster {self._code.name} returned", (*self._wanted, "error_kw")
+        if not isinstance(returned, Mapping) or "other_kw" not in returned:
+            raise ForecastFailed(f"{said} {returned!r:.80}, not a dict with an array other_kw.")
+        coming = {}
+        for name, values in returned.items():
+            if name not in allowed and name not in self._known:
+                raise ForecastFailed(f"{said} the unknown series '{name}'. Known: {', '.join(allowed)}.")
+            try:
+                coming[name] = np.array(values, float)
+            except (TypeError, ValueError):
+                coming[name] = np.zeros(0)
+            if coming[name].shape != (steps,) or not np.isfinite(coming[name].sum()):
+                raise ForecastFailed(f"{said} {name} = {values!r:.80}, not {steps} finite numbers.")
+        return coming

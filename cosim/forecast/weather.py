@@ -27,9 +27,6 @@ class WeatherForecast:
         self._issue_steps = round(_ISSUE_HOURS / step_hours)
         self._issue: tuple[int, Floats] | None = None
 
-    def past(self, first: int, now: int) -> Floats:
-        return np.asarray(self._truth[first:now])
-
     def coming(self, now: int, steps: int) -> tuple[Floats, Floats]:
         """The latest issue, corrected by how wrong it was in the last step, and its standard error in kelvin."""
         issued = (now - 1) // self._issue_steps * self._issue_steps

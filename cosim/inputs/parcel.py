@@ -12,7 +12,7 @@ from typing import Any, Self
 from cosim.files import read_bytes, sha256
 from cosim.inputs.datasets import WHEEL_WEATHER, weather_path
 from cosim.inputs.scenario import Scenario
-from cosim.inputs.scenario_file import as_table
+from cosim.inputs.scenario_file import SETTING_START, as_table
 
 _PLACE = "\0"  # stands for the folder that the files are unpacked to
 
@@ -31,14 +31,16 @@ class Parcel:
         if scenario.site.weather and scenario.site.weather not in WHEEL_WEATHER:
             table["site"]["weather"] = str(weather_path(scenario.site.weather))
 
-        def pack(text: str) -> str:
-            name, *settings = re.split(r"(?<=\.py)(?=:)", text, maxsplit=1)
+        def pack_file(name: str) -> str:
             if not (Path(name).is_absolute() and Path(name).is_file()):
-                return text
+                return name
             family = {path.name: _packed(path, path.stat().st_mtime_ns) for path in _family(Path(name))}
             folder = sha256("".join(digest for digest, _ in family.values()))[:16]
             files.update({f"{folder}/{member}": content for member, (_, content) in family.items()})
-            return "".join([f"{_PLACE}{folder}/{Path(name).name}", *settings])
+            return f"{_PLACE}{folder}/{Path(name).name}"
+
+        def pack(text: str) -> str:
+            return with_files(text, pack_file)
 
         own_options = table["controller"].pop("options")  # they may name a file that the controller writes
         table = _with_texts(table, pack)
@@ -58,6 +60,14 @@ class Parcel:
         place = "./" if relative else f"{folder}/"
         table, options = _with_texts([self.table, self.options], lambda text: text.replace(_PLACE, place))
         return table, options
+
+
+def with_files(text: str, change: Callable[[str], str]) -> str:
+    """`change` applied to a text, or to the name and the forecaster of a controller such as `a.py:forecast=b.py`."""
+    name, *settings = SETTING_START.split(text)
+    key = "forecast="
+    settings = [key + change(one.removeprefix(key)) if one.startswith(key) else one for one in settings]
+    return ":".join([change(name), *settings])
 
 
 def _with_texts(tree: Any, change: Callable[[str], str]) -> Any:

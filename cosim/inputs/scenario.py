@@ -1,29 +1,44 @@
 """The scenario: everything that a study needs to know. docs/scenario.md lists every key."""
 
+import re
+from collections.abc import Collection
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, SerializeAsAny, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    ConfigDict,
+    Field,
+    SerializeAsAny,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from cosim import registry
 from cosim.devices.battery.device import Battery
 from cosim.devices.campus.converter import Converter
 from cosim.devices.campus.device import FLOWS
+from cosim.devices.catalog import device_class
 from cosim.devices.chiller.device import Chiller
+from cosim.devices.device import Device
 from cosim.devices.ice.device import IceTank
+from cosim.devices.store import Store
 from cosim.errors import InputError, suggest
 from cosim.inputs.datasets import is_path, weather_name
 from cosim.inputs.emissions import Emissions
 from cosim.inputs.site_parts import Ev, Pv
 from cosim.inputs.tariff_source import TariffSource
-from cosim.section import Section, Size, beside_scenario
+from cosim.section import Section, Size, beside_scenario, explain
 from cosim.studies.campus.keys import CampusCases
 from cosim.studies.cold_climate.keys import Iteration
 from cosim.studies.hybrid.keys import Hybrid
 from cosim.studies.sizing.keys import Sizing
 from cosim.tariff.gas import Gas
 from cosim.timeline import Timeline
+from cosim.user_code import is_python_file
 
 FORMAT = 1
 STORES = ("battery", "ice", "building")
@@ -64,14 +79,14 @@ class Building(Section):
 
 
 def _check_stores(use: str) -> str:
-    for store in set(use.split("+")).difference(STORES):
-        raise ValueError(f"joins stores with +, and '{store}' is none. {suggest(store, STORES)}")
+    if unknown := sorted(set(use.split("+")).difference(STORES)):
+        raise ValueError(f"joins stores with +, and '{unknown[0]}' is none. {suggest(unknown[0], STORES)}")
     return use
 
 
 class ControllerSettings(Section):
     name: str = "mpc"
-    forecast: Literal["learned", "perfect", "persistence"] = "learned"
+    forecast: str = "learned"
     horizon_hours: Annotated[float, Field(ge=1, le=168)] = 24
     exact_hours: Annotated[float, Field(ge=0, le=168)] = 0
     time_limit_s: Annotated[float, Field(ge=0, le=3600)] = 10
@@ -83,11 +98,25 @@ class ControllerSettings(Section):
     @field_validator("name")
     @classmethod
     def _resolve(cls, name: str, info: ValidationInfo) -> str:
-        return str(beside_scenario(Path(name), info)) if name.lower().endswith(".py") else name
+        return str(beside_scenario(Path(name), info)) if is_python_file(name) else name
+
+    @field_validator("forecast")
+    @classmethod
+    def _find_forecaster(cls, name: str, info: ValidationInfo) -> str:
+        if is_python_file(name):
+            return str(beside_scenario(Path(name), info))
+        if name not in (known := registry.registered("forecaster")):
+            raise ValueError(f"unknown forecaster '{name}'. {suggest(name, known)} A path to a .py file also works.")
+        return name
 
 
 class Scenario(Section):
-    """A checked scenario. `load_scenario` makes one from a bundled name, a file or a dict."""
+    """A checked scenario. `load_scenario` makes one from a bundled name, a file or a dict.
+
+    A device from another package has a table under its own name, beside the fields.
+    """
+
+    model_config = ConfigDict(extra="allow")
 
     format: int = FORMAT
     name: str = "scenario"
@@ -117,15 +146,27 @@ class Scenario(Section):
             raise ValueError(f"format is {table['format']!r}, and this cosim reads format {FORMAT}. Upgrade cosim.")
         return table
 
+    @classmethod
+    def _further_keys(cls) -> Collection[str]:
+        return registry.registered("device").keys() - cls.model_fields.keys()
+
     @model_validator(mode="before")
     @classmethod
-    def _let_sizing_choose(cls, table: Any) -> Any:
-        """A store that is to be sized need not state a size."""
-        if not isinstance(table, dict) or not isinstance(sizing := table.get("sizing"), dict):
+    def _read_devices(cls, table: Any, info: ValidationInfo) -> Any:
+        """A store that is to be sized need not state a size. An added device checks its own keys."""
+        if not isinstance(table, dict):
             return table
-        for asset, keys in (("battery", ("energy_kwh", "power_kw")), ("ice", ("capacity_kwh", "chiller_kw"))):
-            if isinstance(table.get(asset), dict) and asset in str(sizing.get("assets", "battery")):
-                table = table | {asset: dict.fromkeys(keys, 0) | table[asset]}
+        sizing, table = table.get("sizing"), dict(table)
+        assets = str(sizing.get("assets", "battery")) if isinstance(sizing, dict) else ""
+        for name in registry.registered("device").keys() & table.keys():
+            kind = device_class(name)
+            if isinstance(table[name], dict) and issubclass(kind, Store) and name in re.findall(r"[\w-]+", assets):
+                table[name] = {spec.key: 0 for spec in kind.size_specs.values()} | table[name]
+            if name in cls._further_keys() and table[name] is not None:
+                try:
+                    table[name] = kind.model_validate(table[name], context=info.context)
+                except ValidationError as error:
+                    raise ValueError(explain(error, name)) from None
         return table
 
     @field_validator("building", mode="before")
@@ -142,9 +183,14 @@ class Scenario(Section):
     @field_validator("converters")
     @classmethod
     def _check_converter_names(cls, converters: dict[str, Converter]) -> dict[str, Converter]:
-        for name in {*FLOWS, *_COLUMN_STEMS} & set(converters):
-            raise ValueError(f"'{name}' already names a column of the results. Choose another name.")
+        if taken := {*FLOWS, *_COLUMN_STEMS} & set(converters):
+            raise ValueError(f"'{min(taken)}' already names a column of the results. Choose another name.")
         return converters
+
+    @property
+    def added_devices(self) -> dict[str, Device]:
+        """Those from other packages, by name."""
+        return {name: device for name, device in (self.model_extra or {}).items() if device is not None}
 
     def with_tables(self, **tables: Section | None) -> Self:
         """A copy with some tables replaced."""

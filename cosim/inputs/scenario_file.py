@@ -2,6 +2,7 @@
 
 import copy
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from importlib.resources import files
@@ -20,6 +21,9 @@ from cosim.tariff.tariff import Tariff
 from cosim.units import same_quantity
 
 ScenarioLike = Scenario | str | os.PathLike[str] | Mapping[str, Any]
+
+SETTING_START = re.compile(r":(?=[\w.]+=)")
+"""Splits a controller's name from its settings, and those from one another."""
 
 _PATH_KEYS = ("load", "file", "price_file", "fit_file", "weather")
 # An override that names a source takes the place of the scenario's own.
@@ -101,7 +105,7 @@ def _override(table: dict[str, Any], dotted_key: str, value: Any) -> None:
             raise InputError(f"{dotted_key}: '{section}' is a value, not a table.")
     if isinstance(value, os.PathLike):
         value = os.fspath(value)
-    names_a_file = key in _PATH_KEYS or dotted_key == "controller.name"
+    names_a_file = key in _PATH_KEYS or dotted_key in ("controller.name", "controller.forecast")
     if names_a_file and isinstance(value, str) and is_path(value):
         value = str(Path(value).expanduser().resolve())
     if value is not None:

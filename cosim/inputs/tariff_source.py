@@ -16,8 +16,8 @@ from cosim.files import read_bytes, read_text, sha256
 from cosim.inputs.series import ReadingOptions, SeriesFile
 from cosim.section import InputFile, explain
 from cosim.tariff.calendar import Calendar
-from cosim.tariff.rates import Rates
-from cosim.tariff.tariff import Tariff, hourly_values
+from cosim.tariff.rates import Market, PricesKnown, Rates
+from cosim.tariff.tariff import Hour, Tariff, hourly_values
 from cosim.tariff.urdb import UrdbError, one_record, urdb_rates
 from cosim.timeline import Timeline
 
@@ -31,6 +31,8 @@ class TariffSource(Tariff, ReadingOptions):
     column: str | None = None
     unit: Literal["$/kWh", "$/MWh", "cents/kWh"] | None = None  # type: ignore[assignment]
     export_at_import_price: bool = False
+    prices_known: PricesKnown = "all"
+    prices_published_hour: Hour = 13
 
     @model_validator(mode="after")
     def _check_sources(self) -> Self:
@@ -54,22 +56,29 @@ class TariffSource(Tariff, ReadingOptions):
 
     def on(self, timeline: Timeline, first_needed: int = 0) -> Rates:
         """A price file need not cover the steps before `first_needed`."""
-        rates = self._from_file(self.file, timeline) if self.file and not self._file_is_prices else super().on(timeline)
+        if self.file and not self._file_is_prices:
+            rates = self._from_file(self.file, timeline, first_needed)
+        else:
+            rates = super().on(timeline)
+        market = rates.market
         if path := self.file if self._file_is_prices else self.price_file:
-            days_before = first_needed // timeline.steps_per_day
-            prices = np.pad(self._prices(path, timeline.extended(-days_before)), (first_needed, 0))
-            rates = replace(
-                rates,
-                price_usd_per_kwh=rates.price_usd_per_kwh + prices,
-                untiered_usd_per_kwh=rates.untiered_usd_per_kwh + prices,
-            )
-        return replace(rates, export_usd_per_kwh=rates.price_usd_per_kwh) if self.export_at_import_price else rates
+            prices = self._prices(path, timeline, first_needed) + (market.usd_per_kwh if market else 0.0)
+            market = replace(market, usd_per_kwh=prices) if market else Market(prices, "all", 0.0)
+        if market and (self.prices_known != "all" or market.known == "all"):
+            market = replace(market, known=self.prices_known, published_hour=self.prices_published_hour)
+        elif self.prices_known != "all":
+            raise InputError("tariff.prices_known applies to a price_file, and this tariff has none. Remove the key.")
+        rates = rates.with_market(market) if market else rates
+        if not self.export_at_import_price:
+            return rates
+        market = market and replace(market, sets_export=True)
+        return replace(rates, export_usd_per_kwh=rates.price_usd_per_kwh, market=market)
 
-    def _from_file(self, path: Path, timeline: Timeline) -> Rates:
+    def _from_file(self, path: Path, timeline: Timeline, first_needed: int) -> Rates:
         text = read_text(path)
         if path.suffix.lower() == ".toml" or (path.suffix.lower() != ".json" and not text.lstrip().startswith("{")):
             beside = self.model_dump(include=_ALLOWED_BESIDE_A_FILE, exclude_defaults=True)
-            return _read_toml(path, text).model_copy(update=beside).on(timeline)
+            return _read_toml(path, text).model_copy(update=beside).on(timeline, first_needed)
         calendar = Calendar(timeline, self.daylight_saving, self.holidays)
         try:
             record = one_record(json.loads(text))
@@ -83,13 +92,18 @@ class TariffSource(Tariff, ReadingOptions):
             return replace(rates, export_usd_per_kwh=hourly_values(self.export_usd_per_kwh, calendar.clock))
         return rates
 
-    def _prices(self, path: Path, timeline: Timeline) -> Floats:
-        file = SeriesFile(path, timeline.start.year, self)
+    def _prices(self, path: Path, timeline: Timeline, first_needed: int) -> Floats:
+        """NaN in the steps before `first_needed` that the file does not cover."""
+        needed = timeline.extended(-(first_needed // timeline.steps_per_day))
+        file = SeriesFile(path, needed.start.year, self)
         column = file.choose(self.column, ["price|lmp|rate|usd", "[km]wh"], "tariff.column")
-        name, values = file.name(column).lower(), file.scaled(column, 1.0, "").on(timeline)
+        name, series = file.name(column).lower(), file.scaled(column, 1.0, "")
+        values = series.on(needed)
         named = "$/MWh" if "mwh" in name else "cents/kWh" if re.search(r"cent|¢|\bc/", name) else None
         if not (self.unit or named or "kwh" in name) and np.abs(np.median(values)) > 2:
             raise InputError(f"{path}: names no unit. Set tariff.unit to one of {', '.join(_USD_PER_KWH)}.")
+        past = needed.extended(series.whole_days_before(needed, timeline.days - needed.days))
+        values = np.pad(series.on(past), (timeline.steps - past.steps, 0), constant_values=np.nan)
         return values * _USD_PER_KWH[self.unit or named or "$/kWh"]
 
 

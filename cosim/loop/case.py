@@ -11,12 +11,15 @@ import pandas as pd
 
 from cosim import registry
 from cosim.arrays import Floats
-from cosim.errors import InputError
+from cosim.equipment import baseline_plant, check_equipment, scenario_plant
 from cosim.files import sha256
+from cosim.forecast.prices import PriceOutlook
+from cosim.forecast.site import ForecasterCode
 from cosim.inputs.datasets import weather_path
 from cosim.inputs.scenario import ControllerSettings, Scenario
 from cosim.inputs.series import Series
 from cosim.inputs.weather import Weather, conditions, read_weather
+from cosim.loop.ledger import Ledger
 from cosim.plant.plant import Plant
 from cosim.protocols import Emulator, Setup, Survey
 from cosim.tariff.gas import Gas
@@ -34,7 +37,7 @@ class Case:
     site_parts: Mapping[str, Series] = field(default_factory=dict)
     """`pv_kw` and `ev_kw`, where the site has them."""
     recent_load_kw: Floats | None = None
-    """Once known, it settles which tier of the tariff a plan counts on."""
+    """That of the days of history. Once known, it settles which tier of the tariff a plan counts on."""
 
     @classmethod
     def prepare(cls, scenario: Scenario) -> Self:
@@ -46,10 +49,7 @@ class Case:
             series.on(timeline)
             survey = replace(survey, history_days=series.whole_days_before(timeline, survey.history_days, repeat=True))
         case = cls(scenario, weather, survey, parts)
-        if case.plant.ice and not case.plant.chiller:
-            raise InputError(f"The {scenario.building.emulator} emulator has no chilled water for ice. Remove [ice].")
-        if scenario.converters and not survey.campus:
-            raise InputError('[converters] need building.emulator = "campus".')
+        check_equipment(scenario, survey)
         _ = case.rates, case.emissions_kg_per_kwh  # a fault in either should stop the study before it starts
         return case
 
@@ -71,7 +71,7 @@ class Case:
     @cached_property
     def whole_rates(self) -> Rates:
         rates = self.scenario.tariff.on(self.whole_timeline, self.scored.start)
-        return rates if self.recent_load_kw is None else rates.for_load(self.recent_load_kw)
+        return rates if self.recent_load_kw is None else rates.for_sample(self.recent_load_kw, self.scored.start)
 
     @cached_property
     def whole_parts_kw(self) -> dict[str, Floats]:
@@ -103,25 +103,19 @@ class Case:
     def gas(self) -> Gas:
         return self.scenario.gas or Gas()
 
-    @property
+    @cached_property
     def baseline_plant(self) -> Plant:
-        """No storage, and a chiller sized to the peak."""
-        peak_kw = self.survey.peak_cooling_kw
-        return Plant(chiller=self.scenario.chiller.sized(peak_kw) if peak_kw else None, campus=self.survey.campus)
+        return baseline_plant(self.scenario, self.survey)
 
-    @property
+    @cached_property
     def plant(self) -> Plant:
-        """A store of size zero is left out."""
-        battery, ice, chiller = self.scenario.battery, self.scenario.ice, self.scenario.chiller
-        plant = Plant(
-            battery=battery.with_cell_efficiencies() if battery and battery.energy_kwh and battery.power_kw else None,
-            ice=ice if ice and ice.capacity_kwh else None,
-            campus=self.survey.campus,
-        )
-        if peak_kw := self.survey.peak_cooling_kw:
-            rated_kw = chiller.capacity_kw or chiller.peak_share * peak_kw
-            return replace(plant, chiller=chiller.sized(rated_kw), ice_assists=bool(plant.ice) and rated_kw < peak_kw)
-        return plant
+        return scenario_plant(self.scenario, self.survey)
+
+    def ledger(self, plant: Plant) -> Ledger:
+        return Ledger(plant, self.rates, self.emissions_kg_per_kwh, self.gas, self.scenario.site.grid_limit_kw)
+
+    def price_outlook(self) -> PriceOutlook:
+        return PriceOutlook(deepcopy(self.whole_rates), self.scored.start)  # the bill reads the original
 
     @property
     def input_hashes(self) -> dict[str, str]:
@@ -135,16 +129,18 @@ class Case:
             self.input_hashes | self.scenario.tariff.hashes | {"emissions": sha256(self.emissions_kg_per_kwh.tobytes())}
         )
 
-    def setup(self, plant: Plant, settings: ControllerSettings) -> Setup:
+    def setup(self, plant: Plant, settings: ControllerSettings, forecaster: ForecasterCode) -> Setup:
         return Setup(
             timeline=self.timeline,
             plant=plant,
-            rates=deepcopy(self.rates),  # the bill reads the original
+            rates=self.price_outlook().at(0),
             emissions_usd_per_kwh=self.emissions_kg_per_kwh * self.scenario.emissions.usd_per_tonne / 1000,
             settings=settings,
             grid_limit_kw=self.scenario.site.grid_limit_kw,
             holidays=self.survey.holidays,
             gas_usd_per_kwh=self.gas.taxed_usd_per_kwh(self.scenario.emissions.usd_per_tonne),
+            forecast_sees_future=forecaster.sees_future,
+            forecast_states_error=forecaster.states_error,
         )
 
 

@@ -1,45 +1,44 @@
-"""What an outside controller can set, by name and with bounds."""
+"""What a controller can set, by name and with bounds."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
-import numpy as np
-
-from cosim.devices.campus.device import VENT
+from cosim.adapter import ACTION_NUMBERS
+from cosim.devices.device import Bounds
+from cosim.errors import RunError, suggest
 from cosim.plant.plant import Plant
 from cosim.protocols import Action, Survey
 
-Bounds = dict[str, tuple[float, float]]
-
-_FIELDS = ("battery_kw", "ice_kw", "grid_limit_kw", "heating_setpoint_c", "cooling_setpoint_c")
 _HIGHEST_LIMIT_KW = 100_000.0
 
 
-def plant_controls(plant: Plant) -> Bounds:
-    bounds: Bounds = {}
-    if plant.battery:
-        bounds["battery_kw"] = -plant.battery.power_kw, plant.battery.power_kw
-    if ice := plant.ice:
-        fastest_per_hour = max(ice.discharge_rate_per_hour(float(soc)) for soc in np.linspace(0, 1, 101))
-        bounds["ice_kw"] = -fastest_per_hour * ice.capacity_kwh, ice.chiller_kw
-    if plant.campus:
-        units = plant.campus.converters
-        bounds |= {name: (0.0, unit.most_kw) for name, unit in units.items()}
-        bounds[VENT] = 0.0, sum(unit.most_kw for unit in units.values() if unit.burns_gas)
-    return bounds
-
-
 def all_controls(plant: Plant, survey: Survey) -> Bounds:
+    """Those of the devices, the grid limit, and the building's own set points and actuators."""
     others = {
         "grid_limit_kw": (0.0, _HIGHEST_LIMIT_KW) if plant.battery else None,
         "heating_setpoint_c": survey.setpoint_range_c,
         "cooling_setpoint_c": survey.cooling_range_c,
     }
-    bounds = plant_controls(plant) | {name: span for name, span in others.items() if span}
+    bounds = plant.controls | {name: span for name, span in others.items() if span}
     return bounds | {name: (-math.inf, math.inf) for name in survey.actuators if name not in bounds}
 
 
-def action_of(values: Mapping[str, float]) -> Action:
-    fields: dict[str, Any] = {name: value for name, value in values.items() if name in _FIELDS}
-    return Action(**fields, actuators={name: value for name, value in values.items() if name not in _FIELDS})
+def building_controls(action: Action, plant: Plant, survey: Survey, emulator: str) -> dict[str, float]:
+    """What an action asks of the building itself, and of no device. A set point is clipped to its range."""
+    asked = {}
+    for kind, asked_c, allowed_c in (
+        ("heating", action.heating_setpoint_c, survey.setpoint_range_c),
+        ("cooling", action.cooling_setpoint_c, survey.cooling_range_c),
+    ):
+        if asked_c is None:
+            continue
+        if allowed_c is None:
+            raise RunError(f"The {emulator} emulator has no {kind} set point to move.")
+        asked[f"{kind}_setpoint_c"] = min(max(asked_c, allowed_c[0]), allowed_c[1])
+    for name, value in action.actuators.items():
+        if name in plant.controls and name not in ACTION_NUMBERS:
+            continue
+        if name not in survey.actuators:
+            known = [*survey.actuators, *(one for one in plant.controls if one not in ACTION_NUMBERS)]
+            raise RunError(f"The building has no actuator '{name}' for the controller to set. {suggest(name, known)}")
+        asked[name] = value
+    return asked

@@ -3,11 +3,10 @@
 import math
 import os
 import re
-import sys
-import traceback
-import types
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Real
 from pathlib import Path
 from typing import Any, Self
@@ -16,16 +15,19 @@ import numpy as np
 from pydantic import ValidationError
 
 from cosim import registry
+from cosim.adapter import ACTION_NUMBERS
 from cosim.errors import InputError
-from cosim.files import read_text, sha256
+from cosim.forecast.site import ForecasterCode
 from cosim.inputs.scenario import ControllerSettings
-from cosim.inputs.scenario_file import parse_setting
+from cosim.inputs.scenario_file import SETTING_START, parse_setting
 from cosim.protocols import Action, Observation, Setup
 from cosim.section import explain
+from cosim.user_code import UserFile, is_python_file
 
 ControllerLike = str | os.PathLike[str] | Callable[..., Any]
 
-_ACTION_NUMBERS = [field.name for field in fields(Action) if field.name not in ("actuators", "is_fallback")]
+
+_TRAITS = {"without_storage": False, "uses_forecast": True, "uses_zone_model": False}
 
 
 @dataclass(frozen=True)
@@ -43,8 +45,8 @@ class Entrant:
             raise InputError(
                 f"A controller is a name, a path, a function or a class (not an instance), not {spec!r:.60}."
             )
-        name, *settings = re.split(r":(?=[\w.]+=)", os.fspath(spec).strip())
-        is_file = name.lower().endswith(".py")
+        name, *settings = SETTING_START.split(os.fspath(spec).strip())
+        is_file = is_python_file(name)
         table: dict[str, Any] = defaults.model_dump() | {"name": name}
         for key, value in map(parse_setting, settings):
             is_option = is_file and key not in ControllerSettings.model_fields
@@ -54,35 +56,55 @@ class Entrant:
         except ValidationError as error:
             raise InputError(explain(error, f"controller '{spec}'")) from None
         entrant = cls(":".join([Path(name).stem if is_file else name, *settings]), checked)
-        entrant.load()  # a broken file should stop the study before it starts
+        _ = entrant.sees_future  # a broken file should stop the study before it starts
         return entrant
 
     @property
     def file(self) -> Path | None:
-        return Path(self.settings.name) if self.code is None and self.settings.name.lower().endswith(".py") else None
+        return Path(self.settings.name) if self.code is None and is_python_file(self.settings.name) else None
+
+    @cached_property
+    def _traits(self) -> dict[str, bool]:
+        """What the controller's class says of itself. They are kept, as loading a file runs it."""
+        code = self.load()
+        return {name: bool(getattr(code, name, usual)) for name, usual in _TRAITS.items()}
 
     @property
     def without_storage(self) -> bool:
-        return bool(getattr(self.load(), "without_storage", False))
+        return self._traits["without_storage"]
+
+    @property
+    def uses_zone_model(self) -> bool:
+        return self._traits["uses_zone_model"]
 
     @property
     def forecast(self) -> str | None:
-        return self.settings.forecast if getattr(self.load(), "uses_forecast", True) else None
+        return self.settings.forecast if self._traits["uses_forecast"] else None
+
+    @cached_property
+    def sees_future(self) -> bool:
+        return self.forecaster().sees_future
+
+    def forecaster(self) -> ForecasterCode:
+        """A controller that says that it uses none gets persistence if it asks all the same."""
+        return ForecasterCode.find(self.forecast or "persistence")
 
     def load(self) -> Any:
         if self.code:
             return self.code
         if self.file:
-            return _load_file(self.file)
+            return _controller_in(UserFile(self.file))
         try:
             return registry.find("controller", self.settings.name)
         except InputError as error:
             raise InputError(f"{error} A path to a .py file also works.") from None
 
     def build(self, setup: Setup) -> Callable[[Observation], Any]:
-        code = self.load()
-        control: Callable[[Observation], Any] = code(setup).control if isinstance(code, type) else code
-        return control
+        file = UserFile(self.file) if self.file else None
+        code = _controller_in(file) if file else self.load()
+        with file or nullcontext():
+            control: Callable[[Observation], Any] = code(setup).control if isinstance(code, type) else code
+        return file.isolated(control) if file else control
 
 
 def with_unique_labels(entrants: list[Entrant]) -> list[Entrant]:
@@ -101,49 +123,23 @@ def folder_name(label: str) -> str:
     return re.sub(r"[^\w=.-]+", "_", label).strip(".") or "controller"
 
 
-def _load_file(path: Path) -> Any:
-    """Runs the file anew each time, so that no state passes from one run to the next."""
-    source = read_text(path)
-    module = types.ModuleType(f"cosim_controller_{sha256(str(path))[:12]}")
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))
-    try:
-        exec(compile(source, path, "exec"), vars(module))
-    except (Exception, SystemExit) as error:
-        raise InputError(f"{path}: cannot be loaded.\n{users_traceback(error)}") from None
-    own_classes = [
-        value
-        for value in vars(module).values()
-        if isinstance(value, type) and value.__module__ == module.__name__ and hasattr(value, "control")
-    ]
-    if callable(function := getattr(module, "control", None)):
-        return function
-    if len(own_classes) != 1:
+def _controller_in(file: UserFile) -> Any:
+    if (code := file.entry("control")) is None:
         raise InputError(
-            f"{path}: must define a function control(observation), or one class with __init__(self, setup) and "
+            f"{file.path}: must define a function control(observation), or one class with __init__(self, setup) and "
             "control(self, observation). `cosim new mine.py` writes an example."
         )
-    return own_classes[0]
-
-
-def users_traceback(error: BaseException) -> str:
-    """The traceback from the first frame outside the loop."""
-    frames = error.__traceback__
-    while frames and Path(frames.tb_frame.f_code.co_filename).parent == Path(__file__).parent:
-        frames = frames.tb_next
-    return "".join(traceback.format_exception(type(error), error, frames)).rstrip()
+    return code
 
 
 def checked_action(returned: object) -> Action:
     """Raises ValueError with what is wrong."""
-    if isinstance(returned, Mapping) and set(returned) <= {*_ACTION_NUMBERS, "actuators"}:
+    if isinstance(returned, Mapping) and set(returned) <= {*ACTION_NUMBERS, "actuators"}:
         returned = Action(**returned)
     if not isinstance(returned, Action):
-        raise ValueError(f"returned {returned!r:.80}, not an Action({', '.join(_ACTION_NUMBERS)})")
+        raise ValueError(f"returned {returned!r:.80}, not an Action({', '.join(ACTION_NUMBERS)})")
     numbers: dict[str, Any] = {}
-    for name in _ACTION_NUMBERS:
+    for name in ACTION_NUMBERS:
         value = getattr(returned, name)
         if value is None and getattr(Action, name) is None:
             continue

@@ -2,36 +2,42 @@
 
 import time
 from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 
 from cosim.arrays import Floats
 from cosim.errors import InputError
+from cosim.forecast.site import ForecasterCode
 from cosim.loop.case import Case
-from cosim.loop.run import Run, finished_run, new_forecaster, with_gas
+from cosim.loop.run import Run, finished_run, foreseen
 from cosim.loop.simulation import Simulation
 from cosim.protocols import Action
 from cosim.tariff.bill import RunningBill
+
+_SUMMED = ("unmet_hours", "discomfort_kh")
 
 
 class Episode:
     def __init__(self, case: Case, seed: int, idle_steps: int = 0) -> None:
         """The first `idle_steps` of the period are not billed, for a start after midnight."""
-        self._started_s, self._stack, self._forecast = (
-            time.perf_counter(),
-            ExitStack(),
-            case.scenario.controller.forecast,
-        )
+        self._started_s, self._stack = time.perf_counter(), ExitStack()
         self.case, self.first_step = case, idle_steps
-        self.simulation = Simulation(case, case.plant, new_forecaster(case, self._forecast, seed))
-        self._bill = RunningBill(case.rates[idle_steps:])
-        self._grid_kw, self._gas_kwh, self._starts_usd = np.zeros(case.timeline.steps - idle_steps), 0.0, 0.0
+        settings = case.scenario.controller.model_copy(update={"seed": seed})
+        forecaster = ForecasterCode.find(settings.forecast)
+        future = foreseen(case) if forecaster.sees_future else None
+        self.simulation = Simulation(case, case.plant, settings, forecaster, future)
+        ledger = case.ledger(case.plant)
+        self._ledger = replace(ledger, rates=ledger.rates[idle_steps:], kg_per_kwh=ledger.kg_per_kwh[idle_steps:])
+        self._bill = RunningBill(self._ledger.rates)
+        self._grid_kw = np.zeros(case.timeline.steps - idle_steps)
         self._run: Run | None = None
         with ExitStack() as stack:
             stack.enter_context(self.simulation)
             for _ in range(idle_steps):
                 self.simulation.step(Action())
             self._stack = stack.pop_all()
+        self._first_state = self.simulation.stepper.state
 
     @property
     def grid_kw(self) -> Floats:
@@ -42,18 +48,23 @@ class Episode:
         """Returns the step's row of the time series. The last step ends the emulator."""
         row = self.simulation.step(action)
         self.grid_kw[-1] = row["grid_kw"]
-        if self.case.plant.campus:
-            self._gas_kwh += row["gas_kw"] * self.case.timeline.step_hours
-            self._starts_usd += row["start_cost_usd"]
         if self.simulation.done:
             with self._stack:
-                self._run = finished_run(self.simulation, "outside", self._forecast, self._started_s)
+                self._run = finished_run(self.simulation, "outside", self.simulation.forecaster.name, self._started_s)
         return row
 
     def bill(self) -> dict[str, float]:
         """As if the period ended now."""
-        bill = self._bill.so_far(self.grid_kw)
-        return with_gas(bill, self.case, self._gas_kwh, self._starts_usd) if self.case.plant.campus else bill
+        return self._ledger.billed(self._bill.so_far(self.grid_kw), self._first_state, self.simulation.stepper.state)
+
+    def account(self) -> dict[str, float]:
+        """Every figure of the ledger, as if the period ended now."""
+        simulation, first = self.simulation, self.first_step
+        series = {name: simulation.columns[name][first:] for name in _SUMMED if name in simulation.columns}
+        states, idle_kw = (self._first_state, simulation.stepper.state), simulation.loads()["idle_kw"][first:]
+        return self._ledger.account(
+            series | {"grid_kw": self.grid_kw}, *states, idle_kw, self._bill.so_far(self.grid_kw)
+        )
 
     def run(self) -> Run:
         if self._run is None or self.first_step:

@@ -1,8 +1,7 @@
-"""One run, step by step: clip the request, step the emulator, follow the state of charge, keep the record."""
+"""One closed-loop run, step by step: what the controller may see, and the record of what happened."""
 
-import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import replace
 from typing import Any, Self
@@ -10,55 +9,78 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from cosim.devices.battery.device import hold_grid_limit_kw
-from cosim.devices.zone.device import ZoneState
-from cosim.errors import RunError, suggest
-from cosim.forecast.site import SiteForecaster
+from cosim.adapter import observed, request_of
+from cosim.arrays import Floats
+from cosim.devices.device import Request, Row
+from cosim.forecast.forecaster import Series
+from cosim.forecast.site import ForecasterCode, SiteForecaster
+from cosim.inputs.scenario import ControllerSettings
 from cosim.loop.case import Case
+from cosim.loop.controls import building_controls
+from cosim.loop.stepper import Stepper
 from cosim.plant.plant import Plant
-from cosim.protocols import Action, Command, Forecast, History, Observation, Reading
+from cosim.protocols import Action, Command, Forecast, History, Observation, Reading, Setup
 from cosim.tariff.bill import Peaks
+from cosim.tariff.rates import Rates
 
-# An ice chiller is not started for less than this share of its rating.
-_SMALLEST_CHARGE_SHARE = 0.01
 _HISTORY_DAYS = 90
+_FIRST_COLUMNS = ("grid_kw", "building_kw", "price_usd_per_kwh")
+# Electric loads: `other_kw` leaves out every device, `bare_kw` PV and EV too, and `rest_kw` only chiller and stores.
+_MEASURED = ("building_kw", "other_kw", "bare_kw", "rest_kw", "cooling_kw")
 
 
 class Simulation:
     """Entering it starts the emulator and runs the days of history."""
 
     def __init__(
-        self, case: Case, plant: Plant, forecaster: SiteForecaster, on_step: Callable[[], None] = lambda: None
+        self,
+        case: Case,
+        plant: Plant,
+        settings: ControllerSettings,
+        forecaster: ForecasterCode,
+        future: Series | None = None,
+        on_step: Callable[[], None] = lambda: None,
     ) -> None:
-        self._case, self._plant, self._forecaster, self._on_step = case, plant, forecaster, on_step
-        self._hours = case.timeline.step_hours
-        self._wetbulb_c = case.whole_conditions["wetbulb_c"].to_numpy()
-        self._measured = {name: np.zeros(len(self._wetbulb_c)) for name in ("building_kw", "other_kw", "cooling_kw")}
-        self._chiller = plant.chiller.at(self._wetbulb_c) if plant.chiller else None
-        self._steps_run = 0
-        self._history_readings: list[Reading] = []
-        self._last = Reading(building_kw=0.0)
-        self._owed_heat_kw = np.zeros(2)
-        self._timeline = case.timeline
-        self._columns: dict[str, list[float]] = defaultdict(list)
+        """`future` is for a forecaster that sees it."""
+        self.case, self.plant, self._settings, self._on_step = case, plant, settings, on_step
+        self.forecaster = forecaster
+        self._site_forecaster = SiteForecaster(
+            forecaster,
+            case.whole_conditions,
+            case.whole_parts_kw,
+            timeline=case.whole_timeline,
+            holidays=case.survey.holidays,
+            seed=settings.seed,
+            options=settings.options,
+            future=future,
+        )
+        self._timeline, self._wetbulb_c = case.timeline, case.whole_conditions["wetbulb_c"].to_numpy()
+        self._measured = {name: np.zeros(len(self._wetbulb_c)) for name in _MEASURED}
+        self._steps_run = self.step_number = 0
+        self._history_rows: list[Row] = []
+        self.columns: dict[str, list[float]] = defaultdict(list)
+        """Of the scored steps so far."""
+        self.building_controls_used: set[str] = set()
         self._measured_peaks_kw: Peaks = defaultdict(dict)
         self._emulator = case.new_emulator()
-        self._precooled = ZoneState(plant.zone) if plant.zone and case.survey.cooling_range_c else None
-        self.step_number = 0
-        self.battery_soc = plant.battery.initial_soc if plant.battery else 0.0
-        self.ice_soc = plant.ice.initial_soc if plant.ice else 0.0
+        self.stepper = Stepper(plant, self._emulate, case.timeline.step_hours)
 
     def __enter__(self) -> Self:
+        """The case then has the planning prices that the days of history suggest."""
         try:
-            self._emulator.start(self._case.whole_timeline, self._plant, self._wetbulb_c)
-            # Before the scored period the tank helps a small chiller for free, so every run starts alike.
-            ice = self._plant.ice
-            assist_kw = ice.max_discharge_kw(ice.max_soc, self._hours) if ice and self._plant.ice_assists else 0.0
-            for _ in range(self._case.scored.start):
-                self._history_readings.append(self._emulate(Command(ice_assist_kw=assist_kw)))
-            if self._case.rates.is_tiered and self._steps_run:
-                self._case = replace(self._case, recent_load_kw=self._measured["building_kw"][: self._steps_run])
-            self._peaks_kw = {charge.name: 0.0 for charge in self._case.rates.demand}
+            self._emulator.start(self.case.whole_timeline, self.plant, self._wetbulb_c)
+            resting: Row = {}
+            for store in self.plant.stores.values():
+                resting |= {store.control: 0.0, store.soc_key: store.initial_soc}
+            for _ in range(self.case.scored.start):
+                self.stepper.hold_for_warm_up()
+                row = self._step({}, {})
+                self._history_rows.append({name: row[name] for name in _FIRST_COLUMNS} | resting | row | resting)
+            self.stepper.start()
+            if self.case.rates.is_tiered and self._steps_run:
+                self.case = replace(self.case, recent_load_kw=self._measured["building_kw"][: self._steps_run])
+            self._prices = self.case.price_outlook()
+            self._peaks_kw = {charge.name: 0.0 for charge in self.case.rates.demand}
         except BaseException:
             self._emulator.close()
             raise
@@ -68,67 +90,40 @@ class Simulation:
         self._emulator.close()
 
     @property
-    def case(self) -> Case:
-        """Once entered, with the planning prices that the days of history suggest."""
-        return self._case
-
-    @property
-    def plant(self) -> Plant:
-        return self._plant
-
-    @property
     def done(self) -> bool:
         return self.step_number == self._timeline.steps
 
+    def setup(self) -> Setup:
+        return self.case.setup(self.plant, self._settings, self.forecaster)
+
+    def known_rates(self) -> Rates | None:
+        """The period's rates as they are known now, if prices are not all known at the start."""
+        market = self.case.rates.market
+        return self._prices.at(self.step_number) if market and market.known != "all" else None
+
     def observe(self) -> Observation:
-        step = self.step_number
+        step, last, rates = self.step_number, self.stepper.last.reading, self._prices.at(self.step_number)
         return Observation(
             step=step,
             time=self._timeline.time_at(step),
-            price_usd_per_kwh=float(self._case.rates.price_usd_per_kwh[step]),
-            battery_soc=self.battery_soc,
-            ice_soc=self.ice_soc,
-            building_kw=self._last.building_kw,
-            cooling_kw=self._last.cooling_kw,
-            measurements=self._last.extras,
+            price_usd_per_kwh=float(rates.price_usd_per_kwh[step]),
+            building_kw=last.building_kw,
+            cooling_kw=last.cooling_kw,
             peaks_kw=dict(self._peaks_kw),
             forecast=self._forecast,
             history=self._history,
+            rates=self.known_rates(),
+            **observed(self.plant, self.stepper.state, last.extras),
         )
 
-    def step(self, action: Action) -> dict[str, float]:
+    def step(self, action: Action) -> Row:
         """Returns the step's row of the time series."""
-        battery, ice, hours = self._plant.battery, self._plant.ice, self._hours
-        reading = self._emulate(
-            Command(
-                **self._clip_ice(action.ice_kw),
-                **self._battery_heat(action),
-                **self._clip_setpoint(action),
-                actuators=self._known_actuators(action),
-            )
-        )
-        row = {
-            "grid_kw": reading.building_kw,
-            "building_kw": reading.building_kw,
-            "price_usd_per_kwh": float(self._case.rates.price_usd_per_kwh[self.step_number]),
-        }
-        if battery:
-            asked_kw = hold_grid_limit_kw(action.battery_kw, reading.building_kw, action.grid_limit_kw)
-            battery_kw = battery.clip_kw(self.battery_soc, asked_kw, hours)
-            self._owed_heat_kw += battery.heat_kw(self.battery_soc, battery_kw)
-            self.battery_soc = battery.next_soc(self.battery_soc, battery_kw, hours)
-            row["grid_kw"] += battery_kw
-            row |= {"battery_request_kw": action.battery_kw, "battery_kw": battery_kw, "battery_soc": self.battery_soc}
-            row["grid_limit_kw"] = math.nan if action.grid_limit_kw is None else action.grid_limit_kw
-        if self._plant.chiller:
-            row["cooling_kw"] = reading.cooling_kw
-        if ice:
-            ice_kw = reading.ice_charge_kw - reading.ice_discharge_kw
-            self.ice_soc = ice.next_soc(self.ice_soc, ice_kw, hours)
-            row |= {"ice_request_kw": action.ice_kw, "ice_kw": ice_kw, "ice_soc": self.ice_soc}
-        row |= {**reading.extras, "unmet_hours": reading.unmet_hours, "fallback": int(action.is_fallback)}
+        case = self.case
+        for_building = building_controls(action, self.plant, case.survey, case.scenario.building.emulator)
+        self.building_controls_used.update(for_building)
+        row = self._step(request_of(action), for_building) | {"fallback": int(action.is_fallback)}
         for name, value in row.items():
-            self._columns[name].append(value)
+            self.columns[name].append(value)
         self.step_number += 1
         self._follow_peaks()
         return row
@@ -138,95 +133,51 @@ class Simulation:
 
     def timeseries(self) -> pd.DataFrame:
         """The scored steps so far."""
-        return pd.DataFrame(self._columns, index=self._timeline.times[: self.step_number])
+        return pd.DataFrame(self.columns, index=self._timeline.times[: self.step_number])
 
-    def rows_so_far(self) -> list[dict[str, float]]:
+    def rows_so_far(self) -> list[Row]:
         """Those of the days of history too, in which the stores stood idle."""
-        battery, ice, rows = self._plant.battery, self._plant.ice, []
-        idle = {"battery_kw": 0.0, "battery_soc": battery.initial_soc} if battery else {}
-        idle |= {"ice_kw": 0.0, "ice_soc": ice.initial_soc} if ice else {}
-        for reading, price in zip(
-            self._history_readings, self._case.whole_rates.price_usd_per_kwh.tolist(), strict=False
-        ):
-            row = dict.fromkeys(("grid_kw", "building_kw"), reading.building_kw) | {"price_usd_per_kwh": price} | idle
-            row |= {"cooling_kw": reading.cooling_kw} if self._plant.chiller else {}
-            rows.append(row | {**reading.extras, "unmet_hours": reading.unmet_hours})
-        return rows + [
-            dict(zip(self._columns, values, strict=True)) for values in zip(*self._columns.values(), strict=True)
-        ]
+        rows = zip(*self.columns.values(), strict=True)
+        return self._history_rows + [dict(zip(self.columns, values, strict=True)) for values in rows]
 
-    def _battery_heat(self, action: Action) -> dict[str, float]:
-        """Under a grid limit the battery's power is known only after the step, so the next step makes up for it."""
-        battery = self._plant.battery
-        if battery is None:
-            return {}
-        likely_kw = hold_grid_limit_kw(action.battery_kw, self._last.building_kw, action.grid_limit_kw)
-        expected_kw = battery.heat_kw(self.battery_soc, battery.clip_kw(self.battery_soc, likely_kw, self._hours))
-        heat_kw = np.maximum(self._owed_heat_kw + expected_kw, 0.0)
-        self._owed_heat_kw -= heat_kw
-        return dict(zip(("cell_heat_kw", "pcs_heat_kw"), heat_kw.tolist(), strict=True))
+    def loads(self) -> dict[str, Floats]:
+        """Of the scored steps so far: `other_kw`, which no device draws, `cooling_kw`, and the site's `idle_kw`."""
+        steps = slice(self.case.scored.start, self._steps_run)
+        other_kw, cooling_kw, rest_kw = (self._measured[name][steps] for name in ("other_kw", "cooling_kw", "rest_kw"))
+        idle_kw = rest_kw + self.plant.chiller_electric_kw(cooling_kw, self._wetbulb_c[steps])
+        return {"other_kw": other_kw, "cooling_kw": cooling_kw, "idle_kw": idle_kw}
 
-    def _clip_setpoint(self, action: Action) -> dict[str, float]:
-        survey, clipped_c = self._case.survey, {}
-        for kind, asked_c, allowed_c in (
-            ("heating", action.heating_setpoint_c, survey.setpoint_range_c),
-            ("cooling", action.cooling_setpoint_c, survey.cooling_range_c),
-        ):
-            if asked_c is None:
-                continue
-            if allowed_c is None:
-                raise RunError(f"The {self._case.scenario.building.emulator} emulator has no {kind} set point to move.")
-            clipped_c[f"{kind}_setpoint_c"] = min(max(asked_c, allowed_c[0]), allowed_c[1])
-        return clipped_c
-
-    def _known_actuators(self, action: Action) -> Mapping[str, float]:
-        known = self._case.survey.actuators
-        for name in action.actuators:
-            if name not in known:
-                raise RunError(
-                    f"The building has no actuator '{name}' for the controller to set. {suggest(name, known)}"
-                )
-        return action.actuators
-
-    def _clip_ice(self, request_kw: float) -> dict[str, float]:
-        ice = self._plant.ice
-        if ice is None:
-            return {}
-        charge_kw = min(max(request_kw, 0.0), ice.max_charge_kw(self.ice_soc, self._hours))
-        most_kw = ice.max_discharge_kw(self.ice_soc, self._hours)
-        return {
-            "ice_charge_kw": charge_kw if charge_kw >= _SMALLEST_CHARGE_SHARE * ice.chiller_kw else 0.0,
-            "ice_discharge_kw": min(max(-request_kw, 0.0), most_kw),
-            "ice_assist_kw": most_kw if self._plant.ice_assists else 0.0,
-        }
+    def _step(self, request: Request, for_building: dict[str, float]) -> Row:
+        now, plant, before = self._steps_run, self.plant, self.stepper.state
+        row = self.stepper.step(request, float(self._wetbulb_c[now]), for_building)
+        step, measured = self.stepper.last, self._measured
+        other_kw = rest_kw = measured["building_kw"][now] = step.reading.building_kw
+        for name, device in plant.devices.items():
+            other_kw -= (metered_kw := device.metered_kw(before, step))
+            if name in plant.stores or device is plant.chiller:
+                rest_kw -= metered_kw
+        measured["other_kw"][now], measured["rest_kw"][now] = other_kw, rest_kw
+        measured["bare_kw"][now] = other_kw - self.case.whole_site_kw[now]
+        measured["cooling_kw"][now] = step.reading.cooling_kw
+        self._steps_run += 1
+        self._on_step()
+        price = float(self.case.whole_rates.price_usd_per_kwh[now])
+        return dict.fromkeys(_FIRST_COLUMNS, 0.0) | row | {"price_usd_per_kwh": price}
 
     def _emulate(self, command: Command) -> Reading:
+        """With the site's PV and EV charging, which share the building's meter."""
         reading, now = self._emulator.step(command), self._steps_run
-        if parts_kw := {name: float(values[now]) for name, values in self._case.whole_parts_kw.items()}:
-            building_kw = reading.building_kw + float(self._case.whole_site_kw[now])
-            reading = replace(reading, building_kw=building_kw, extras={**reading.extras, **parts_kw})
-        chiller_cooling_kw = reading.cooling_kw - reading.ice_discharge_kw
-        plant_kw = float(self._chiller[now].electric_kw(chiller_cooling_kw)) if self._chiller else 0.0
-        plant_kw += reading.extras.get("converters_kw", 0.0)
-        if self._precooled and (zone := self._plant.zone):  # so that no forecast takes it for ordinary load
-            extra_kw = self._precooled.follow(zone.usual_c - reading.extras["cooling_setpoint_c"])
-            plant_kw += extra_kw * reading.extras["is_open"] * reading.cooling_kw / zone.usual_cooling_kw
-        if self._plant.ice:
-            plant_kw += reading.ice_charge_kw / self._plant.ice.chiller_cop
-        self._measured["building_kw"][now] = reading.building_kw
-        self._measured["other_kw"][now] = reading.building_kw - plant_kw
-        self._measured["cooling_kw"][now] = reading.cooling_kw
-        self._steps_run += 1
-        self._last = reading
-        self._on_step()
+        if parts_kw := {name: float(values[now]) for name, values in self.case.whole_parts_kw.items()}:
+            building_kw = reading.building_kw + float(self.case.whole_site_kw[now])
+            return replace(reading, building_kw=building_kw, extras={**reading.extras, **parts_kw})
         return reading
 
     def _follow_peaks(self) -> None:
-        rates, ended = self._case.rates, self.step_number - 1
+        rates, ended = self.case.rates, self.step_number - 1
         window, month = rates.demand_window_steps, int(rates.month[ended])
         if self.done or self.step_number % window:
             return
-        demand_kw, next_month = sum(self._columns["grid_kw"][-window:]) / window, int(rates.month[ended + 1])
+        demand_kw, next_month = sum(self.columns["grid_kw"][-window:]) / window, int(rates.month[ended + 1])
         for charge in rates.demand:
             measured_kw = self._measured_peaks_kw[charge.name]
             if charge.usd_per_kw[ended]:
@@ -240,18 +191,24 @@ class Simulation:
     def _history(self) -> History:
         per_day = self._timeline.steps_per_day
         past = slice(max(self._steps_run // per_day - _HISTORY_DAYS, 0) * per_day, self._steps_run)
-        measured = {name: values[past].copy() for name, values in self._measured.items()}
-        return History(rates=deepcopy(self._case.whole_rates[past]), wetbulb_c=self._wetbulb_c[past].copy(), **measured)
+        measured = {name: self._measured[name][past].copy() for name in ("building_kw", "other_kw", "cooling_kw")}
+        return History(rates=deepcopy(self.case.whole_rates[past]), wetbulb_c=self._wetbulb_c[past].copy(), **measured)
 
     def _forecast(self, hours: float) -> Forecast:
         now, step = self._steps_run, self.step_number
-        steps = min(max(round(hours / self._hours), 1), self._timeline.steps - step)
-        past = self._measured["other_kw"][:now], self._measured["cooling_kw"][:now]
-        outlook, pv_kw, ev_kw = self._forecaster.predict(*past, steps)
+        steps = min(max(round(hours / self._timeline.step_hours), 1), self._timeline.steps - step)
+        past = self._measured["bare_kw"][:now], self._measured["cooling_kw"][:now]
+        coming = self._site_forecaster.predict(*past, steps)
+        pv_kw, ev_kw = (coming.get(name, np.zeros(steps)) for name in ("pv_kw", "ev_kw"))
+        other_kw, cooling_kw = coming["other_kw"] + ev_kw - pv_kw, np.maximum(coming["cooling_kw"], 0)
         return Forecast(
-            load_kw=outlook.other_kw + self._plant.chiller_electric_kw(outlook.cooling_kw, outlook.wetbulb_c),
-            price_usd_per_kwh=self._case.rates.price_usd_per_kwh[step : step + steps].copy(),
+            load_kw=other_kw + self.plant.chiller_electric_kw(cooling_kw, coming["wetbulb_c"]),
+            other_kw=other_kw,
+            cooling_kw=cooling_kw,
             pv_kw=pv_kw,
             ev_kw=ev_kw,
-            **outlook._asdict(),
+            drybulb_c=coming["drybulb_c"],
+            wetbulb_c=coming["wetbulb_c"],
+            error_kw=np.abs(coming["error_kw"]),
+            price_usd_per_kwh=self._prices.at(step).price_usd_per_kwh[step : step + steps].copy(),
         )

@@ -1,1 +1,1 @@
-"""Constraint builders, the dispatch problem and its solver."""
+"""The one assembly of device blocks and the tariff, and the solvers."""

@@ -10,27 +10,30 @@ from scipy import sparse
 
 from cosim.arrays import Floats, Ints
 
+# These shape a problem, so they are compiled into it.
+_STRUCTURE = (str, int, type(None))
+
 
 def leaves(tree: Any) -> list[Any]:
-    """The arrays, or parameters, in nested dataclasses and tuples."""
+    """The arrays and floats, or their parameters, in nested dataclasses, tuples and dicts."""
     found = []
-    for branch in tree if isinstance(tree, tuple) else vars(tree).values():
-        if isinstance(branch, np.ndarray):
+    for branch in tree if isinstance(tree, tuple) else (tree if isinstance(tree, dict) else vars(tree)).values():
+        if isinstance(branch, np.ndarray | float | cp.Parameter):
             found.append(branch)
-        elif isinstance(branch, tuple) or is_dataclass(branch):
+        elif not isinstance(branch, _STRUCTURE):
             found += leaves(branch)
-        elif branch is not None:
-            found.append(branch)
     return found
 
 
 def as_parameters(tree: Any) -> Any:
-    """The same tree with a cvxpy parameter in place of each array."""
+    """The same tree with a cvxpy parameter in place of each array and float."""
     if isinstance(tree, tuple):
         return tuple(as_parameters(branch) for branch in tree)
+    if isinstance(tree, dict):
+        return {key: as_parameters(branch) for key, branch in tree.items()}
     if is_dataclass(tree) and not isinstance(tree, type):
         return replace(tree, **{field.name: as_parameters(getattr(tree, field.name)) for field in fields(tree)})
-    return None if tree is None else cp.Parameter(np.shape(tree))
+    return tree if isinstance(tree, _STRUCTURE) else cp.Parameter(np.shape(tree))
 
 
 @dataclass(frozen=True)

@@ -29,10 +29,11 @@ def solve_mip(
     fixed: Ints = NO_COLUMNS,
     start: Floats | None = None,
     quick: bool = False,
+    absolute_gap: float = 1e-6,
 ) -> Proven | None:
     """The `fixed` columns keep their values in `start`, which also starts the search if it is feasible."""
     highs = new_highs()
-    options = {"time_limit": max(time_limit_s, 0.0), "mip_rel_gap": gap}
+    options = {"time_limit": max(time_limit_s, 0.0), "mip_rel_gap": gap, "mip_abs_gap": absolute_gap}
     if quick:  # a small search, which restarts and sub-searches only slow down
         options |= dict.fromkeys(("mip_allow_restart", "mip_heuristic_run_rins", "mip_heuristic_run_rens"), False)
         options |= dict.fromkeys(("mip_heuristic_run_root_reduced_cost", "mip_heuristic_run_feasibility_jump"), False)

@@ -1,6 +1,9 @@
 """The equipment of one run."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,20 +12,64 @@ from cosim.arrays import Floats
 from cosim.devices.battery.device import Battery
 from cosim.devices.campus.device import Campus
 from cosim.devices.chiller.device import Chiller
+from cosim.devices.device import Bounds, Device, Prices
 from cosim.devices.ice.device import IceTank
+from cosim.devices.store import Store
 from cosim.devices.zone.device import Zone
+from cosim.tariff.gas import Gas
 
 
 @dataclass(frozen=True)
 class Plant:
+    """The bundled devices by name, for controllers and emulators. The core reads them all through `devices`."""
+
     battery: Battery | None = None
     ice: IceTank | None = None
     chiller: Chiller | None = None
     zone: Zone | None = None
-    """Only for a controller that sets `uses_zone_model`."""
+    """Only for a controller that moves a set point."""
     campus: Campus | None = None
     ice_assists: bool = False
     """The chiller is smaller than the peak, so the tank takes what it cannot, unasked."""
+    added: tuple[Device, ...] = ()
+    """Devices from other packages."""
+
+    @cached_property
+    def devices(self) -> dict[str, Device]:
+        """By name. Added devices act before the battery does, so that it holds a grid limit against them too."""
+        bundled = (self.battery, self.chiller, self.ice, self.zone, self.campus)
+        return {device.name: device for device in (*self.added, *bundled) if device is not None}
+
+    @cached_property
+    def stores(self) -> dict[str, Store]:
+        return {name: device for name, device in self.devices.items() if isinstance(device, Store)}
+
+    @cached_property
+    def chilled_water_stores(self) -> list[Store]:
+        """Added cooling stores. They charge from the base chiller, where the ice tank has a chiller of its own."""
+        return [one for one in self.added if isinstance(one, Store) and one.carrier == "cooling"]
+
+    @cached_property
+    def controls(self) -> Bounds:
+        return {name: bounds for device in self.devices.values() for name, bounds in device.controls().items()}
+
+    @cached_property
+    def controls_only_stores(self) -> bool:
+        return all(name in self.stores or not device.controls() for name, device in self.devices.items())
+
+    @cached_property
+    def cooling_reach_kw(self) -> tuple[float, float]:
+        """The most by which the stores can lower the base chiller's load, and the most by which they can raise it."""
+        discharge_kw = sum(-self.controls[one.control][0] for one in self.stores.values() if one.carrier == "cooling")
+        return discharge_kw, sum(self.controls[one.control][1] for one in self.chilled_water_stores)
+
+    def with_devices(self, others: Mapping[str, Any]) -> Self:
+        """With these in place of the stores of the same names."""
+        added = tuple(others.get(device.name, device) for device in self.added)
+        return replace(self, added=added, **{name: others[name] for name in ("battery", "ice") if name in others})
+
+    def sizes(self) -> dict[str, float]:
+        return {name: size for device in self.devices.values() for name, size in device.sizes().items()}
 
     def chiller_electric_kw(self, cooling_kw: ArrayLike, wetbulb_c: ArrayLike) -> Floats:
         """What the base chiller would draw to serve `cooling_kw`; nothing if there is none."""
@@ -31,18 +78,14 @@ class Plant:
         return self.chiller.electric_kw(cooling_kw, wetbulb_c)
 
     def refill_kwh(self, battery_soc: float, ice_soc: float) -> float:
-        """The electricity that would bring both stores back to their start state."""
-        total_kwh = 0.0
-        if battery := self.battery:
-            total_kwh += battery.shortfall_share(battery_soc) * battery.energy_kwh / battery.charge_efficiency
-        if ice := self.ice:
-            total_kwh += ice.shortfall_share(ice_soc) * ice.capacity_kwh / ice.chiller_cop
-        return total_kwh
+        """The electricity that would bring the battery and the ice back to their start state."""
+        last, prices = {"battery_soc": battery_soc, "ice_soc": ice_soc}, Prices(self, 1.0, Gas())
+        stores = (one for one in (self.battery, self.ice) if one)
+        return float(sum(one.settle(one.initial({}), last, prices)["end_state_usd"] for one in stores))
 
-    def never_kw(self, other_kw: Floats) -> float:
+    def big_m_kw(self, other_kw: Floats) -> float:
         """A demand that the site cannot reach with this plant on top of its other load."""
-        battery_kw = self.battery.power_kw if self.battery else 0.0
-        ice_kw = self.ice.chiller_kw / self.ice.chiller_cop if self.ice else 0.0
-        chiller_kw = self.chiller.rated_kw if self.chiller else 0.0
-        chiller_kw += sum(one.input_kw for one in self.campus.converters.values()) if self.campus else 0.0
-        return 4 * (float(np.abs(other_kw).max()) + battery_kw + ice_kw + chiller_kw)
+        devices_kw = sum(high for _, high in self.controls.values()) + (self.chiller.rated_kw if self.chiller else 0.0)
+        return 4 * (float(np.abs(other_kw).max()) + devices_kw)
+
+    never_kw = big_m_kw  # its released name

@@ -5,7 +5,7 @@ from cosim.devices.chiller.device import Chiller
 from cosim.inputs.loads import describe
 from cosim.loop.case import Case
 from cosim.report.page import number, percent
-from cosim.tariff.rates import Rates
+from cosim.tariff.rates import Market, Planner, Rates
 
 
 def case_facts(case: Case) -> dict[str, str]:
@@ -49,16 +49,40 @@ def tariff_facts(case: Case) -> str:
     sentences.append(f"Export: {_span(exports, '$')} per kWh." if exports.any() else "Export earns nothing.")
     if rates.demand and case.timeline.step_minutes > 15 and rates.demand_window_steps == 1:
         sentences.append(f"Demand is the mean of a {case.timeline.step_minutes}-minute step.")
+    if rates.market:
+        sentences.append(_price_knowledge(rates.market))
     if part_month := part_month_note(case):
         sentences.append(part_month)
     return " ".join([*sentences, *rates.warnings])
 
 
-def tariff_warnings(rates: Rates, grid_kw: Floats, optimised: bool) -> list[str]:
+def tariff_warnings(rates: Rates, grid_kw: Floats, planner: Planner | None) -> list[str]:
     warnings = [*rates.warnings, *rates.export_warning(grid_kw)]
-    if optimised and (approximations := rates.approximations()):
-        warnings.append(f"The bill is exact, but the optimiser sees {'; '.join(approximations)}.")
+    if planner and (approximations := rates.approximations(planner)):
+        who = "the MPC" if planner == "mpc" else "the sizing's optimiser"
+        warnings.append(f"The bill is exact, but {who} sees {'; '.join(approximations)}.")
     return warnings
+
+
+def foresight_warnings(case: Case) -> list[str]:
+    """What every controller of this case knows of the future, whatever its forecaster."""
+    warnings = [_price_knowledge(case.rates.market)] if case.rates.market else []
+    if case.survey.peak_cooling_is_foreseen:
+        warnings.append(
+            "The chiller is sized to the load file's highest cooling load, so its rating tells controllers of a peak "
+            "that is still to come. Set building.peak_cooling_kw to the real chiller's rating."
+        )
+    return warnings
+
+
+def _price_knowledge(market: Market) -> str:
+    return {
+        "all": "Controllers know every price of the price file in advance, as no real one does. Set "
+        'tariff.prices_known to "day-ahead" or "none".',
+        "day-ahead": f"Controllers learn each day's prices at hour {market.published_hour:g} of the day before, and "
+        "forecast later ones.",
+        "none": "Controllers learn each price only after its step, and forecast it from earlier ones.",
+    }[market.known]
 
 
 def part_month_note(case: Case) -> str:
@@ -70,26 +94,9 @@ def part_month_note(case: Case) -> str:
 
 
 def plant_facts(case: Case) -> dict[str, str]:
-    facts, plant = {}, case.plant
-    if battery := plant.battery:
-        facts["Battery"] = (
-            f"{battery.energy_kwh:,.6g} kWh, {battery.power_kw:,.6g} kW, "
-            f"{percent(battery.charge_efficiency * battery.discharge_efficiency)} round trip; SOC from "
-            f"{battery.min_soc:g} to {battery.max_soc:g}, starting at {battery.initial_soc:g}. Ageing is not modelled."
-            + (" Its losses vary with power and SOC." if battery.cell else "")
-        )
-    if ice := plant.ice:
-        facts["Ice"] = (
-            f"{ice.capacity_kwh:,.6g} kWh thermal, starting at SOC {ice.initial_soc:g}, with no standing loss. "
-            f"Its chiller makes {ice.chiller_kw:,.6g} kW at a COP of {ice.chiller_cop:g}."
-        )
-    for name, one in (plant.campus.converters if plant.campus else {}).items():
-        power = f", and {float(one.power_kw(one.needed_kw(one.most_kw))):,.4g} kW of power" * bool(one.power_gain)
-        facts[name] = (
-            f"{one.kind}: {one.least_kw:,.4g} to {one.most_kw:,.4g} kW of {'steam' if one.burns_gas else 'cooling'}"
-            f"{power}, from up to {one.needed_kw(one.most_kw):,.4g} kW. A start costs ${one.start_usd:g}."
-        )
-    if plant.campus:
+    plant = case.plant
+    facts = {topic: fact for device in plant.devices.values() for topic, fact in device.facts(plant).items()}
+    if any(one.burns_gas for one in case.scenario.converters.values()):
         facts["Gas"] = f"${case.gas.blend_usd_per_kwh:.4g} and {case.gas.blend_kg_per_kwh:.3g} kg CO2 per kWh."
     if (chiller := plant.chiller) and case.survey.peak_cooling_kw:
         facts["Base chiller"] = (

@@ -4,12 +4,16 @@ from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
-import plotly.graph_objects as go
 
+from cosim.devices.catalog import device_class, device_names
 from cosim.loop.run import Run
 from cosim.report.charts import GREY, colour, new_figure, open_on, steps_line, text
 
-STORES = {"battery": "Battery", "ice": "Ice"}
+
+def store_titles(*series: pd.DataFrame) -> dict[str, str]:
+    """By name, the stores that any of these time series has."""
+    names = [name for name in device_names() if any(f"{name}_soc" in one for one in series)]
+    return {name: text(device_class(name).title) for name in names}
 
 
 def run_colours(runs: Mapping[str, Run]) -> dict[str, str]:
@@ -23,25 +27,10 @@ def _peak_moment(runs: Mapping[str, Run]) -> pd.Timestamp:
     return pd.DatetimeIndex(building_kw.index)[int(building_kw.argmax())]
 
 
-def savings_figure(runs: Mapping[str, Run], ideal: Mapping[str, float]) -> Any:
-    baseline = runs["baseline"].metrics
-    rows = {text(run.title): run.metrics for label, run in runs.items() if label != "baseline"} | {"ideal": ideal}
-    figure = new_figure([""], 130 + 42 * len(rows))
-    parts = {"energy_cost_usd": "Energy charges", "demand_cost_usd": "Demand charges", "end_state_usd": "End state"}
-    parts |= {"gas_cost_usd": "Gas", "start_cost_usd": "Starts"} if "gas_cost_usd" in baseline else {}
-    for position, (key, name) in enumerate(parts.items()):
-        saved_usd = [baseline[key] - metrics.get(key, 0.0) for metrics in rows.values()]
-        figure.add_trace(go.Bar(y=list(rows), x=saved_usd, name=name, orientation="h", marker_color=colour(position)))
-    figure.update_layout(barmode="relative", hovermode="y unified")
-    figure.update_xaxes(title_text="Saved against the baseline ($)", tickformat=",", hoverformat=",.0f")
-    figure.update_yaxes(autorange="reversed", type="category")
-    return figure
-
-
 def load_figure(runs: Mapping[str, Run], featured: str) -> Any:
     """Only the baseline and the featured run show at first; the legend brings in the others."""
-    stores = [store for store in STORES if any(f"{store}_soc" in run.timeseries for run in runs.values())]
-    titles = ["Grid (kW)", "$ per kWh", *(f"{STORES[store]} SOC" for store in stores)]
+    stores = store_titles(*(run.timeseries for run in runs.values()))
+    titles = ["Grid (kW)", "$ per kWh", *(f"{stores[store]} SOC" for store in stores)]
     figure = new_figure(titles, 420 + 110 * len(stores), [3.2, 0.8, *[1] * len(stores)])
     colours = run_colours(runs)
     for label, run in runs.items():
@@ -59,8 +48,8 @@ def load_figure(runs: Mapping[str, Run], featured: str) -> Any:
 
 def request_figure(runs: Mapping[str, Run], featured: str) -> Any:
     series = runs[featured].timeseries
-    stores = [store for store in STORES if f"{store}_kw" in series]
-    figure = new_figure([f"{STORES[store]} (kW)" for store in stores], 80 + 170 * len(stores))
+    stores = store_titles(series)
+    figure = new_figure([f"{stores[store]} (kW)" for store in stores], 80 + 170 * len(stores))
     for row, store in enumerate(stores, 1):
         for suffix, name, line_colour, width in (
             ("request_kw", "requested", colour(1), 4),

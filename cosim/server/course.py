@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from cosim.adapter import action_of
 from cosim.errors import InputError
 from cosim.inputs.scenario import Scenario
 from cosim.inputs.scenario_file import load_scenario
 from cosim.loop.case import Case
-from cosim.loop.controls import action_of, all_controls
+from cosim.loop.controls import all_controls
 from cosim.loop.episode import Episode
-from cosim.loop.run import end_state_usd
 from cosim.protocols import Action
 from cosim.server.forecasts import Forecasts
 from cosim.server.points import Inputs, measurement_points
@@ -54,14 +54,15 @@ class Course:
             "history_days": min(math.ceil(span.warmup_s / DAY_S), 90),
         }
         self.case = case = Case.prepare(load_scenario(scenario, {"period": period}))
-        self.inputs = Inputs(all_controls(case.plant, case.survey), case.survey.actuators if case.plant.campus else ())
         self.episode = Episode(case, scenario.controller.seed, idle_steps)
         try:
             rows = self.episode.simulation.rows_so_far() or [self._first_row()]
         except BaseException:
             self.episode.close()
             raise
-        self.measurements = measurement_points(rows[-1])
+        in_kw = [name for name in case.plant.controls if f"{name}_kw" in rows[-1]]
+        self.inputs = Inputs(all_controls(case.plant, case.survey), in_kw)
+        self.measurements = measurement_points(rows[-1], case.plant.stores)
         self._record: dict[str, list[float]] = defaultdict(list)
         for row in rows:
             self._note(row, {})
@@ -93,21 +94,16 @@ class Course:
             self._ratios.append((time.perf_counter() - self._returned_s) / seconds)
         action, totals, hours = action_of(values), self._totals, self.step_s / 3600
         for _ in range(min(round(seconds / self.step_s), self._steps - self.steps_done)):
-            kg_per_kwh = self.case.emissions_kg_per_kwh[self.episode.simulation.step_number]
             self._note(row := self.episode.step(action), values)
             self.steps_done += 1
             bought_kwh, gas_kw = max(row["grid_kw"], 0) * hours, row.get("gas_kw", 0.0)
             totals["energy_usd"] += bought_kwh * row["price_usd_per_kwh"]
-            totals["emissions_kg"] += bought_kwh * kg_per_kwh + gas_kw * hours * self.case.gas.blend_kg_per_kwh
             totals["gas_kwh"] += gas_kw * hours
             totals["gas_kw"] = max(totals["gas_kw"], gas_kw)
-            for name in ("discomfort_kh", "unmet_hours"):
-                totals[name] += row.get(name, 0.0)
         self._returned_s = time.perf_counter()
         return self.state()
 
     def _note(self, row: Mapping[str, float], values: Mapping[str, float]) -> None:
-        self._last_row = row
         state = {name: point.theirs(row[point.ours]) for name, point in self.measurements.items()}
         for name, value in (state | self.inputs.in_effect(values, row)).items():
             self._record[name].append(value)
@@ -127,7 +123,7 @@ class Course:
         return {"time": (start_s + offsets_s).tolist()} | values
 
     def kpis(self, price: str) -> dict[str, Any]:
-        case, totals, bill, grid_kw = self.case, self._totals, self.episode.bill(), self.episode.grid_kw
+        case, totals, bill, grid_kw = self.case, self._totals, self.episode.account(), self.episode.grid_kw
         area_m2 = case.survey.floor_area_m2 or 1.0
         constant_usd = bill["energy_kwh"] * float(case.rates.price_usd_per_kwh.mean())
         energy_usd = (constant_usd if price == "constant" else totals["energy_usd"]) + bill.get("gas_cost_usd", 0.0)
@@ -135,16 +131,13 @@ class Course:
         return {
             "ener_tot": (bill["energy_kwh"] + totals["gas_kwh"]) / area_m2,
             "cost_tot": energy_usd / area_m2,
-            "emis_tot": totals["emissions_kg"] / area_m2,
+            "emis_tot": bill["emissions_kg"] / area_m2,
             "pele_tot": float(quarter_hour_kw) / area_m2,
-            "pgas_tot": totals["gas_kw"] / area_m2 if case.plant.campus else None,
+            "pgas_tot": totals["gas_kw"] / area_m2 if "gas_cost_usd" in bill else None,
             "pdih_tot": None,
-            "tdis_tot": totals["discomfort_kh"],
+            "tdis_tot": bill.get("discomfort_kh", 0.0),
             "idis_tot": None,
             "time_rat": sum(self._ratios) / len(self._ratios) if self._ratios else None,
             **bill,
-            "end_state_usd": end_state_usd(case, case.plant, self._last_row) if self.steps_done else 0.0,
-            "emissions_kg": totals["emissions_kg"],
-            "unmet_hours": totals["unmet_hours"],
             "floor_area_m2": area_m2,
         }

@@ -44,7 +44,7 @@ class Forecasts:
         self._weather = self._conditions[list(QUANTITIES)].to_numpy()
         rates, ones = case.scenario.tariff.on(timeline), np.ones(timeline.steps)
         self.held = {
-            "PriceElectricPowerConstant": ones * case.rates.price_usd_per_kwh.mean(),
+            "PriceElectricPowerConstant": ones * case.price_outlook().at(0).price_usd_per_kwh.mean(),
             "PriceElectricPowerDynamic": rates.price_usd_per_kwh,
             "PriceElectricPowerHighlyDynamic": rates.price_usd_per_kwh,
             "PriceElectricDemand": sum((charge.usd_per_kw for charge in rates.demand), 0 * ones),
@@ -55,6 +55,11 @@ class Forecasts:
 
     def at(self, name: str, simulation: Simulation, ahead_s: Floats, error_scale: float, seed: int) -> Floats:
         now, ahead = self._first + simulation.step_number, ahead_s / 3600 / self._hours
+        if name.endswith("Dynamic") and (known := simulation.known_rates()):
+            # Past the test's end, its last day repeats.
+            steps, per_day = simulation.step_number + ahead.astype(int), self._first
+            beyond = np.maximum(steps - len(known.month) + per_day, 0) // per_day
+            return np.asarray(known.price_usd_per_kwh[steps - beyond * per_day])
         if name in self.held:
             return np.asarray(self.held[name][now + ahead.astype(int)])
         if name not in _WEATHER:

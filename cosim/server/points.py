@@ -2,12 +2,12 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
+from cosim.devices.device import Bounds
 from cosim.errors import InputError, suggest
-from cosim.loop.controls import Bounds
 
 _UNITS = {
     "_usd_per_kwh": ("$/kWh", 1.0, 0.0),
@@ -17,7 +17,7 @@ _UNITS = {
     "_kh": ("K h", 1.0, 0.0),
     "_usd": ("$", 1.0, 0.0),
 }
-_NOT_MEASURED = ("fallback", "grid_limit_kw", "battery_request_kw", "ice_request_kw")
+_NOT_MEASURED = ("fallback", "grid_limit_kw")
 _SWITCH = {"1": True, "1.0": True, "true": True, "0": False, "0.0": False, "false": False}
 
 
@@ -45,13 +45,16 @@ class Point:
         return {"Unit": self.unit, "Description": f"cosim's {self.ours}.{note}", "Minimum": low, "Maximum": high}
 
 
-def measurement_points(columns: Iterable[str]) -> dict[str, Point]:
-    return {f"{point.stem}_y": point for point in (Point.of(name) for name in columns if name not in _NOT_MEASURED)}
+def measurement_points(columns: Iterable[str], stores: Iterable[str]) -> dict[str, Point]:
+    requests = [f"{name}_request_kw" for name in stores]
+    points = (Point.of(name) for name in columns if name not in (*_NOT_MEASURED, *requests))
+    return {f"{point.stem}_y": point for point in points}
 
 
 class Inputs:
-    def __init__(self, bounds: Bounds, converters: Iterable[str]) -> None:
-        self._bounds, in_kw = bounds, set(converters)
+    def __init__(self, bounds: Bounds, in_kw: Container[str]) -> None:
+        """`in_kw` are the controls that are powers, though their names do not say so."""
+        self._bounds = bounds
         self._points = [Point.of(name, "_kw" * (name in in_kw)) for name in bounds]
         self.described: dict[str, Any] = {}
         for point in self._points:
@@ -61,8 +64,8 @@ class Inputs:
     def read(self, body: Mapping[str, Any]) -> tuple[dict[str, float], list[str]]:
         """The activated values in our units, and a warning for each one that was clamped."""
         given = {name: value for name, value in body.items() if value is not None}
-        for name in set(given).difference(self.described):
-            raise InputError(f"Unknown input '{name:.60}'. {suggest(name[:60], self.described)}")
+        if unknown := sorted(set(given).difference(self.described)):
+            raise InputError(f"Unknown input '{unknown[0]:.60}'. {suggest(unknown[0][:60], self.described)}")
         values, warnings = {}, []
         for point in self._points:
             name, switch = f"{point.stem}_u", str(given.get(f"{point.stem}_activate", 0)).lower()
@@ -107,6 +110,6 @@ def point_names(body: Mapping[str, Any], known: Iterable[str]) -> list[str]:
     names = [names] if isinstance(names, str) else names
     if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
         raise InputError("'point_names' must be a name, or a list of names.")
-    for name in set(names).difference(known):
-        raise InputError(f"Unknown point '{name:.60}'. {suggest(name[:60], known)}")
+    if unknown := sorted(set(names).difference(known)):
+        raise InputError(f"Unknown point '{unknown[0]:.60}'. {suggest(unknown[0][:60], known)}")
     return list(dict.fromkeys(names))

@@ -21,9 +21,9 @@ from cosim.studies.output import PathLike
 
 
 def list_names() -> pd.DataFrame:
-    """Every scenario, controller, emulator, DOE model and weather file that can be asked for by name."""
+    """Every scenario, controller, forecaster, emulator, device, DOE model and weather file that has a name."""
     rows = [("scenario", name, read_toml(path)["description"]) for name, path in bundled_scenarios().items()]
-    kinds: tuple[registry.Kind, ...] = ("controller", "emulator")
+    kinds: tuple[registry.Kind, ...] = ("controller", "forecaster", "emulator", "device")
     for kind in kinds:
         for name, point in registry.registered(kind).items():
             rows.append((kind, name, (point.load().__doc__ or "").strip().split("\n")[0]))
@@ -61,5 +61,5 @@ def check(scenario: ScenarioLike, *, overrides: Mapping[str, Any] | None = None)
     loaded = load_scenario(scenario, overrides)
     entrant, case = Entrant.parse(loaded.controller.name, loaded.controller), Case.prepare(loaded)
     if entrant.file is None:  # a built-in controller says here what it lacks
-        entrant.build(case.setup(plant_for(case, entrant), entrant.settings))
+        entrant.build(case.setup(plant_for(case, entrant), entrant.settings, entrant.forecaster()))
     return pd.Series(case_facts(case))

@@ -1,19 +1,20 @@
 """A tariff laid out on a timeline: what the bill calculator and the optimiser both read.
 
-The optimiser takes one price for each step and demand charge. Where a tariff has tiers, that is the
-price of the tier in which the site is expected to end up, and the bill works from the tiers themselves.
+A plan takes one price for each step and demand charge. Where a tariff has tiers, that is the price of the tier in
+which the site is expected to end up. The bill and the ideal work from the tiers themselves.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, replace
-from itertools import pairwise
-from typing import Self
+from functools import partial
+from itertools import pairwise, takewhile
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
 
-from cosim.arrays import Floats, Ints
-from cosim.tariff.tiers import Tiers, marginal_usd, scaled, tiered_usd
+from cosim.arrays import Bools, Floats, Ints
+from cosim.tariff.tiers import Tiers, dearest_usd, marginal_usd, scaled, tiered_usd
 
 NO_PERIOD = -1
 
@@ -32,7 +33,11 @@ class Schedule:
         return replace(self, tiers=scaled(self.tiers, factor))
 
     def marginal_usd(self, amount: float, days: float = 1.0, peak_kw: float = 0.0) -> Floats:
-        return np.array([*(marginal_usd(tiers, amount, days, peak_kw) for tiers in self.tiers), 0.0])[self.period]
+        return self.by_step(lambda tiers: marginal_usd(tiers, amount, days, peak_kw))
+
+    def by_step(self, of_tiers: Callable[[Tiers], float]) -> Floats:
+        """A figure of each step's tiers, and 0 where the step has none."""
+        return np.array([*map(of_tiers, self.tiers), 0.0])[self.period]
 
     def energy_usd(self, bought_kwh: Floats, days: float, peak_kw: float) -> float:
         """For one month. Its total sets the tiers, and each period pays its share at its own prices."""
@@ -56,9 +61,14 @@ class Ratchet:
     """By the calendar month of the earlier peak."""
     lookback_months: int
 
-    def floor_kw(self, month: int, earlier_peaks_kw: Mapping[int, float]) -> float:
+    def shares_for(self, month: int, measured: Container[int]) -> list[tuple[int, float]]:
+        """The earlier months, among those `measured`, whose peaks bear on this one, each with its share."""
         earlier = range(month - self.lookback_months, month)
-        return max((self.shares[one % 12] * earlier_peaks_kw.get(one, 0.0) for one in earlier), default=0.0)
+        return [(one, self.shares[one % 12]) for one in earlier if one in measured and self.shares[one % 12]]
+
+    def floor_kw(self, month: int, earlier_peaks_kw: Mapping[int, float]) -> float:
+        shares = self.shares_for(month, earlier_peaks_kw)
+        return max((share * earlier_peaks_kw[one] for one, share in shares), default=0.0)
 
 
 @dataclass(frozen=True)
@@ -75,6 +85,39 @@ class DemandCharge:
     @classmethod
     def of(cls, name: str, schedule: Schedule, ratchet: Ratchet | None = None) -> Self:
         return cls(name, np.maximum(schedule.marginal_usd(np.inf), 0.0), schedule, ratchet)
+
+    @property
+    def covers(self) -> Bools:
+        """The steps that the bill counts."""
+        return self.schedule.period != NO_PERIOD if self.schedule else np.zeros(len(self.usd_per_kw), bool)
+
+    def tiers_in(self, month: slice) -> Tiers:
+        """The tiers at which the bill prices this month's peak; none if it counts no step of the month."""
+        if self.schedule is None:
+            return ()
+        periods = self.schedule.period[month]
+        periods = periods[periods != NO_PERIOD]
+        return self.schedule.tiers[periods[len(periods) // 2]] if len(periods) else ()
+
+    def free_kw(self, month: slice) -> float:
+        """The demand that the first tiers give for nothing, so that shaving below it earns nothing."""
+        free = takewhile(lambda tier: not tier.usd_per_unit, self.tiers_in(month)[:-1])
+        return max((tier.up_to for tier in free if tier.up_to < np.inf), default=0.0)
+
+
+Planner = Literal["mpc", "sizing"]
+PricesKnown = Literal["all", "day-ahead", "none"]
+
+
+@dataclass(frozen=True)
+class Market:
+    """The part of the energy price that comes from a price file."""
+
+    usd_per_kwh: Floats
+    """NaN in the days of history that the file does not cover."""
+    known: PricesKnown
+    published_hour: float
+    sets_export: bool = False
 
 
 @dataclass(frozen=True)
@@ -100,6 +143,7 @@ class Rates:
     name: str = ""
     warnings: tuple[str, ...] = ()
     """What the bill leaves out."""
+    market: Market | None = None
 
     def __getitem__(self, steps: slice | Ints) -> Self:
         return replace(
@@ -110,6 +154,7 @@ class Rates:
             untiered_usd_per_kwh=self.untiered_usd_per_kwh[steps],
             energy=self.energy[steps],
             export_usd_per_kwh=self.export_usd_per_kwh[steps],
+            market=self.market and replace(self.market, usd_per_kwh=self.market.usd_per_kwh[steps]),
             demand=tuple(
                 replace(
                     charge, usd_per_kw=charge.usd_per_kw[steps], schedule=charge.schedule and charge.schedule[steps]
@@ -131,15 +176,86 @@ class Rates:
     def is_tiered(self) -> bool:
         return self.energy.is_tiered or any(charge.schedule and charge.schedule.is_tiered for charge in self.demand)
 
+    @property
+    def fixed_usd(self) -> float:
+        """For the steps of one month, as is `minimum_usd`."""
+        return self.fixed_usd_per_month + self.fixed_usd_per_day * self.days
+
+    @property
+    def minimum_usd(self) -> float:
+        return self.minimum_usd_per_month + self.minimum_usd_per_day * self.days
+
+    @property
+    def has_minimum(self) -> bool:
+        return bool(self.minimum_usd or self.minimum_usd_per_year)
+
+    @property
+    def cheapest_usd_per_kwh(self) -> Floats:
+        """The price of each step in its cheapest tier."""
+        return self.untiered_usd_per_kwh + self.energy.by_step(lambda tiers: min(one.usd_per_unit for one in tiers))
+
+    @property
+    def dearest_kw_usd(self) -> float:
+        """The most that one more kW for one step could change the bill by, in any tier and through any ratchet."""
+        months = len(self.months())
+
+        def repeats(ratchet: Ratchet | None) -> float:
+            return 1 + max(ratchet.shares) * min(ratchet.lookback_months, months - 1) if ratchet else 1.0
+
+        def dearest(schedule: Schedule) -> float:
+            return max((abs(tier.usd_per_unit) for tiers in schedule.tiers for tier in tiers), default=0.0)
+
+        tiers = [tier for tiers in self.energy.tiers for tier in tiers if "/kW" in tier.unit and tier.up_to < np.inf]
+        kwh_per_kw = max((tier.up_to * (31 if "daily" in tier.unit else 1) for tier in tiers), default=0.0)
+        energy_usd = np.abs([self.untiered_usd_per_kwh, self.export_usd_per_kwh]).max()
+        energy_usd += dearest(self.energy) * (1 + kwh_per_kw * repeats(self.ratchet))
+        return float(energy_usd + sum(dearest(c.schedule) * repeats(c.ratchet) for c in self.demand if c.schedule))
+
+    def refill_usd_per_kwh(self, idle_kw: Floats, swing_kwh: float) -> float:
+        """The period's dearest price of energy, and never below zero.
+
+        Only the tiers count that a month reaches when its purchase lies within `swing_kwh` of what `idle_kw` buys.
+        """
+        if not self.energy.is_tiered:
+            return max(float(self.price_usd_per_kwh.max()), 0.0)
+        dearest = 0.0
+        for steps in self.months():
+            month, bought_kw = self[steps], np.maximum(idle_kw[steps], 0)
+            total_kwh, peak_kw = float(bought_kw.sum()) * self.step_hours, float(bought_kw.max())
+            amounts_kwh = total_kwh - swing_kwh, total_kwh + swing_kwh
+            tiered = month.energy.by_step(partial(dearest_usd, amounts=amounts_kwh, days=month.days, peak_kw=peak_kw))
+            dearest = max(dearest, float((month.untiered_usd_per_kwh + tiered).max()))
+        return dearest
+
+    def with_market(self, market: Market) -> Self:
+        """With these prices in place of those that a file gave before."""
+        before = np.nan_to_num(self.market.usd_per_kwh) if self.market else 0.0
+        change = np.nan_to_num(market.usd_per_kwh) - before
+        return replace(
+            self,
+            market=market,
+            price_usd_per_kwh=self.price_usd_per_kwh + change,
+            untiered_usd_per_kwh=self.untiered_usd_per_kwh + change,
+            export_usd_per_kwh=self.export_usd_per_kwh + change if market.sets_export else self.export_usd_per_kwh,
+        )
+
     def for_load(self, load_kw: Floats) -> Self:
-        """With planning prices for a site like this: one value for each step, or any sample of its load."""
-        if not self.is_tiered or not len(load_kw):
+        """With planning prices for a site that has this load, one value for each step."""
+        return self._planned([(steps, load_kw[steps]) for steps in self.months()])
+
+    def for_sample(self, load_kw: Floats, first_billed: int) -> Self:
+        """The same from any sample of the site's load. The steps before `first_billed` count towards no tier."""
+        edges = sorted({0, first_billed, *(steps.stop for steps in self.months())})
+        return self._planned([(slice(*pair), load_kw) for pair in pairwise(edges)]) if len(load_kw) else self
+
+    def _planned(self, months: list[tuple[slice, Floats]]) -> Self:
+        if not self.is_tiered:
             return self
         charges = [charge for charge in self.demand if charge.schedule]
         price, by_peak = self.untiered_usd_per_kwh.copy(), np.zeros(len(self.month))
         demand = np.zeros((len(charges), len(self.month)))
-        for steps in self.months():
-            bought_kw = np.maximum(load_kw[steps] if len(load_kw) == len(self.month) else load_kw, 0)
+        for steps, load_kw in months:
+            bought_kw = np.maximum(load_kw, 0)
             month, peak_kw = self[steps], float(bought_kw.max())
             even_kwh = np.full(len(month.month), bought_kw.mean() * self.step_hours)
             price[steps] += month.energy.marginal_usd(float(even_kwh.sum()), month.days, peak_kw)
@@ -147,7 +263,7 @@ class Rates:
             by_peak[steps] = max(round((usd - lower_usd) / max(0.01 * peak_kw, 1e-9), 6), 0.0)
             for row, charge in enumerate(charges):
                 assert charge.schedule
-                # A free first tier must not invite the plan to climb out of it, so the top tier stands in.
+                # Within a free first tier, the top tier's price applies from `free_kw` on.
                 marginal = charge.schedule[steps].marginal_usd(peak_kw)
                 demand[row, steps] = np.where(marginal > 0, marginal, charge.usd_per_kw[steps])
         planned = [replace(charge, usd_per_kw=usd_per_kw) for charge, usd_per_kw in zip(charges, demand, strict=True)]
@@ -184,15 +300,19 @@ class Rates:
         remedy = "Set export_usd_per_kwh, or export_at_import_price for net metering."
         return [f"{sold_kwh:,.0f} kWh are exported and earn nothing, as the tariff has no export rate. {remedy}"]
 
-    def approximations(self) -> list[str]:
-        """Where the optimiser's view of this tariff is not exact."""
+    def approximations(self, planner: Planner = "mpc") -> list[str]:
+        """Where this planner's view of the tariff is not exact. The ideal sees all of it."""
+        is_mpc, exports_dear = planner == "mpc", (self.export_usd_per_kwh > np.maximum(self.price_usd_per_kwh, 0)).any()
         found = {
             "tiers at the price of the tier that the site usually reaches": self.is_tiered,
-            "the ratchet only as a floor that past months have set": self.ratchet is not None,
-            "no minimum charge": self.minimum_usd_per_month or self.minimum_usd_per_day or self.minimum_usd_per_year,
-            "demand step by step, where the bill averages over a window": self.demand and self.demand_window_steps > 1,
-            "export at no more than the import price": (
-                self.export_usd_per_kwh > np.maximum(self.price_usd_per_kwh, 0)
-            ).any(),
+            "the ratchet only as a floor that past months have set": is_mpc and self.ratchet,
+            "no ratchet": not is_mpc and self.ratchet,
+            "no minimum charge": is_mpc and self.has_minimum,
+            "no yearly minimum charge": not is_mpc and self.minimum_usd_per_year,
+            "demand step by step, where the bill averages over a window": (
+                is_mpc and self.demand and self.demand_window_steps > 1
+            ),
+            "export above the import price exactly only in its present step": is_mpc and exports_dear,
+            "export at no more than the import price": not is_mpc and exports_dear,
         }
         return [text for text, applies in found.items() if applies]

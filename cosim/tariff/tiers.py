@@ -39,5 +39,13 @@ def marginal_usd(tiers: Tiers, amount: float, days: float = 1.0, peak_kw: float 
     )
 
 
+def dearest_usd(tiers: Tiers, amounts: tuple[float, float], days: float = 1.0, peak_kw: float = 0.0) -> float:
+    """The highest price of any unit between the two amounts."""
+    tops = _tops(tiers, days, peak_kw)
+    bottoms = [-math.inf, *tops[:-1]]
+    spans = zip(tiers, bottoms, tops, strict=True)
+    return max(tier.usd_per_unit for tier, bottom, top in spans if bottom < amounts[1] and amounts[0] <= top)
+
+
 def scaled(schedule: tuple[Tiers, ...], factor: float) -> tuple[Tiers, ...]:
     return tuple(tuple(replace(tier, usd_per_unit=tier.usd_per_unit * factor) for tier in tiers) for tiers in schedule)

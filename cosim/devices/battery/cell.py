@@ -45,3 +45,10 @@ class Cell(Section):
         discriminant = slope**2 - 4 * square * gain_kw
         dc_kw = slope / (2 * square) if discriminant < 0 else 2 * gain_kw / (slope + math.sqrt(discriminant))
         return dc_kw / self.pcs_efficiency if dc_kw > 0 else dc_kw * self.pcs_efficiency
+
+    def loss_range(self, soc_range: tuple[float, float], energy_kwh: float, power_kw: float) -> tuple[float, float]:
+        """The least and the greatest share of the DC power that the cells lose, in this range of SOC and power."""
+        lowest_soc, highest_soc = soc_range
+        square = max(self.loss_terms(soc, energy_kwh, charging)[0] for soc in soc_range for charging in (True, False))
+        least, most = (self.loss_terms(soc, energy_kwh, True)[1] for soc in (highest_soc, lowest_soc))
+        return least, most + square * power_kw / self.pcs_efficiency

@@ -1,15 +1,22 @@
 """The water-cooled base chiller: Yu et al., equations 10-15, with its condenser pump and tower."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from cosim.arrays import Floats
+from cosim.devices.chiller.lines import ChillerTerms, chiller_terms
+from cosim.devices.device import Device, Request, Row, Sizes, SizeSpec, State, Step
 from cosim.devices.ice.device import CHILLED_WATER_C, Quadratic
+from cosim.devices.window import Window
 from cosim.section import Fraction, Positive, Section
+
+if TYPE_CHECKING:
+    from cosim.devices.blocks import Block
 
 Biquadratic = tuple[float, float, float, float, float, float]
 
@@ -35,11 +42,22 @@ def _at_temperature(curve: Biquadratic, entering_c: Floats) -> Floats:
     return curve[0] + curve[1] * x + curve[2] * x * x + (curve[3] + curve[5] * x + curve[4] * y) * y
 
 
-class Chiller(Section):
-    """The defaults restate the DOE prototype's chiller on entering condenser temperature.
+class Chiller(Section, Device):
+    """The building's water-cooled chiller, with its condenser pump and tower.
 
+    The defaults restate the DOE prototype's chiller on entering condenser temperature.
     Without `capacity_kw`, the chiller is `peak_share` of the building's design peak.
     """
+
+    name: ClassVar[str] = "chiller"
+    title: ClassVar[str] = "Base chiller"
+    carrier: ClassVar[Literal["electric", "cooling"]] = "cooling"
+    # Of a chiller that is far too small, only its absence could be simulated.
+    size_specs: ClassVar[Mapping[str, SizeSpec]] = {
+        "base_chiller_kw": SizeSpec(
+            "capacity_kw", "Base chiller kW", typical_per_peak_kw=0.5, most_per_peak_kw=1.5, least_per_peak_kw=0.05
+        )
+    }
 
     capacity_kw: Positive | None = None
     peak_share: Annotated[float, Field(ge=0.05, le=5)] = 1.0
@@ -72,6 +90,11 @@ class Chiller(Section):
         assert self.capacity_kw is not None, "the chiller has not been sized"
         return self.capacity_kw
 
+    @property
+    def negligible_kw(self) -> float:
+        """A load that does not start the chiller."""
+        return 1e-6 * self.rated_kw
+
     def at(self, wetbulb_c: ArrayLike) -> "ChillerAt":
         """Equations 10, 11 and 13. Worth keeping where one weather meets many loads."""
         wetbulb = np.asarray(wetbulb_c, float)
@@ -85,7 +108,36 @@ class Chiller(Section):
         return self.at(wetbulb_c).available_kw
 
     def electric_kw(self, cooling_kw: ArrayLike, wetbulb_c: ArrayLike) -> Floats:
+        """What it draws to serve `cooling_kw`, with its condenser pump and tower fan."""
         return self.at(wetbulb_c).electric_kw(cooling_kw)
+
+    def advance(self, state: State, request: Request, step: Step) -> tuple[State, Row]:
+        return {}, {"cooling_kw": step.reading.cooling_kw}
+
+    def metered_kw(self, state: State, step: Step) -> float:
+        reading = step.reading
+        stored_kw = sum(reading.extras[store.control] for store in step.plant.chilled_water_stores)
+        served_kw = reading.cooling_kw - reading.ice_discharge_kw + stored_kw
+        return float(self.electric_kw(served_kw, step.wetbulb_c)) if served_kw > self.negligible_kw else 0.0
+
+    def electric_range_kw(self, window: Window) -> tuple[float, Floats]:
+        """Its curves need not rise with the load, so several loads are tried."""
+        at, charge_kw = self.at(window.wetbulb_c), window.plant.cooling_reach_kw[1]
+        most_kw = np.minimum(window.cooling_kw + charge_kw, at.available_kw)
+        return 0.0, at.electric_kw(np.outer(np.linspace(0, 1, 11), most_kw)).max(axis=0)
+
+    def terms(self, state: State, window: Window) -> ChillerTerms:
+        return chiller_terms(self, window)
+
+    def block(self, terms: ChillerTerms, sizes: Sizes) -> "Block":
+        from cosim.devices.chiller.constraints import ChillerBlock
+
+        return ChillerBlock(terms, sizes["base_chiller_kw"])
+
+    def couple(self, terms: ChillerTerms, blocks: Mapping[str, "Block"]) -> list[Any]:
+        from cosim.devices.chiller.constraints import with_charging_stores
+
+        return with_charging_stores(terms, blocks)
 
 
 @dataclass(frozen=True)
@@ -127,5 +179,5 @@ class ChillerAt:
         return np.asarray(chiller.rated_kw * (chiller.pump_kw_per_kw + chiller.tower_fan_kw_per_kw * fan_share))
 
     def electric_kw(self, cooling_kw: ArrayLike) -> Floats:
-        running = np.greater(cooling_kw, 1e-6 * self.chiller.rated_kw)
+        running = np.greater(cooling_kw, self.chiller.negligible_kw)
         return self.compressor_kw(cooling_kw) + running * self.auxiliary_kw(cooling_kw)

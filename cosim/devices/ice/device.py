@@ -1,12 +1,22 @@
 """The ice tank and its own chiller: Yu et al., equations 1-8, with the step length added."""
 
-from typing import Annotated, Self
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from cosim.devices.store import Store
-from cosim.section import Positive, Size
+from cosim.arrays import Floats
+from cosim.devices.device import Bounds, Request, Row, Sizes, SizeSpec, State, Step
+from cosim.devices.store import Store, StoreTerms
+from cosim.devices.window import Data, Window
+from cosim.section import Fraction, Positive, Size
+
+if TYPE_CHECKING:
+    from cosim.devices.blocks import Block, StoreBlock
+    from cosim.plant.plant import Plant
 
 FREEZING_C = 0.0
 GLYCOL_C = -5.0
@@ -19,12 +29,33 @@ def quadratic(coefficients: Quadratic, x: float) -> float:
     return coefficients[0] + coefficients[1] * x + coefficients[2] * x * x
 
 
+@dataclass(frozen=True)
+class IceTerms(StoreTerms):
+    lag_hours: Data
+    cooling_kw: Data
+    carries_load_from_kwh: Data
+    """The least ice with which the tank could carry the whole cooling load, where it ever could."""
+    no_load: Data
+    """1 where there is no cooling load."""
+    shortfall_kw: Data
+    """The load beyond the base chiller, which the tank takes unasked. A plan for control leaves it out."""
+
+
 class IceTank(Store):
-    """All kW and kWh here are thermal."""
+    """An ice tank with a chiller of its own. All its kW and kWh are thermal."""
+
+    name = "ice"
+    title = "Ice"
+    carrier = "cooling"
+    size_specs: ClassVar[Mapping[str, SizeSpec]] = {
+        "ice_kwh": SizeSpec("capacity_kwh", "Ice kWh", typical_per_peak_kw=3, most_per_peak_kw=48, first_share=0.5),
+        "ice_chiller_kw": SizeSpec("chiller_kw", "Ice chiller kW", typical_per_peak_kw=0.3, most_per_peak_kw=4),
+    }
 
     capacity_kwh: Size
     chiller_kw: Size
     chiller_cop: Annotated[float, Field(ge=0.5, le=20)] = 3.5
+    min_charge_share: Fraction = 0.01
     rated_hours: Positive = 3.0
     charge_effectiveness: Quadratic = (0.95, -0.15, -0.45)
     discharge_effectiveness: Quadratic = (0.25, 1.1, -0.45)
@@ -67,3 +98,85 @@ class IceTank(Store):
             rates_kw.append(ice_kw)
             socs.append(soc := self.next_soc(soc, ice_kw, hours))
         return rates_kw, socs
+
+    def without_least_charge(self) -> Self:
+        """For following a study's plan, in which a small mean rate stands for a short run of the ice chiller."""
+        return self.model_copy(update={"min_charge_share": 0.0})
+
+    def stored_per_kwh_bought(self, plant: "Plant") -> float:
+        return self.chiller_cop
+
+    def saved_per_kwh_stored(self, plant: "Plant") -> float:
+        return min(super().saved_per_kwh_stored(plant), 1 / self.chiller_cop)
+
+    def controls(self) -> Bounds:
+        fastest_per_hour = float(_fastest_melt_per_hour(self.discharge_effectiveness, self.rated_hours)[1][-1])
+        return {"ice_kw": (-fastest_per_hour * self.capacity_kwh, self.chiller_kw)}
+
+    def facts(self, plant: "Plant") -> dict[str, str]:
+        return {
+            self.title: f"{self.capacity_kwh:,.6g} kWh thermal, starting at SOC {self.initial_soc:g}, with no standing "
+            f"loss. Its chiller makes {self.chiller_kw:,.6g} kW at a COP of {self.chiller_cop:g}."
+        }
+
+    def warm_up_state(self) -> State:
+        """Before the scored period the tank helps a small chiller for free, so that every run starts alike."""
+        return {"ice_soc": self.max_soc}
+
+    def clip(self, state: State, request: Request, step: Step) -> Mapping[str, float]:
+        soc, request_kw = state["ice_soc"], request.get("ice_kw", 0.0)
+        charge_kw = min(request_kw, self.max_charge_kw(soc, step.hours)) if request_kw > 0 else 0.0
+        most_kw = self.max_discharge_kw(soc, step.hours)
+        return {
+            "ice_charge_kw": charge_kw if charge_kw >= self.min_charge_share * self.chiller_kw else 0.0,
+            "ice_discharge_kw": min(max(-request_kw, 0.0), most_kw),
+            "ice_assist_kw": most_kw if step.plant.ice_assists else 0.0,
+        }
+
+    def advance(self, state: State, request: Request, step: Step) -> tuple[State, Row]:
+        ice_kw = step.reading.ice_charge_kw - step.reading.ice_discharge_kw
+        soc = self.next_soc(state["ice_soc"], ice_kw, step.hours)
+        return {"ice_soc": soc}, self.columns(request.get("ice_kw", 0.0), ice_kw, soc)
+
+    def metered_kw(self, state: State, step: Step) -> float:
+        return step.reading.ice_charge_kw / self.chiller_cop
+
+    def electric_range_kw(self, window: Window) -> tuple[float, float]:
+        return 0.0, self.chiller_kw / self.chiller_cop
+
+    def terms(self, state: State, window: Window) -> IceTerms:
+        cooling_kw, chiller = window.cooling_kw, window.plant.chiller
+        socs, rates_per_hour = _fastest_melt_per_hour(self.discharge_effectiveness, self.rated_hours)
+        first_enough = np.searchsorted(rates_per_hour * self.capacity_kwh, cooling_kw)
+        least_soc = np.where(first_enough < len(socs), socs[np.maximum(first_enough - 1, 0)], 0.0)
+        shortfall_kw = None
+        if chiller and window.purpose != "control":
+            smallest = chiller.sized(window.least_sizes.get("base_chiller_kw", chiller.rated_kw))
+            shortfall_kw = np.maximum(cooling_kw - smallest.available_kw(window.wetbulb_c), 0)
+        return IceTerms(
+            **vars(super().terms(state, window)),
+            lag_hours=window.lag_hours,
+            cooling_kw=cooling_kw,
+            carries_load_from_kwh=least_soc * self.capacity_kwh,
+            no_load=(cooling_kw <= (chiller.negligible_kw if chiller else 0.0)).astype(float),
+            shortfall_kw=shortfall_kw,
+        )
+
+    def block(self, terms: StoreTerms, sizes: Sizes) -> "StoreBlock":
+        from cosim.devices.ice.constraints import ice_block
+
+        assert isinstance(terms, IceTerms)
+        return ice_block(self, terms, sizes["ice_kwh"], sizes["ice_chiller_kw"])
+
+    def couple(self, terms: IceTerms, blocks: Mapping[str, "Block"]) -> list[Any]:
+        from cosim.devices.ice.constraints import with_base_chiller
+
+        return with_base_chiller(self, terms, blocks)
+
+
+@lru_cache(maxsize=8)
+def _fastest_melt_per_hour(effectiveness: Quadratic, rated_hours: float) -> tuple[Floats, Floats]:
+    """Rising SOCs, and the highest rate at or under each, as a share of the capacity. The curve's top is among them."""
+    top_soc = np.clip(-effectiveness[1] / (2 * effectiveness[2]), 0, 1) if effectiveness[2] < 0 else 1.0
+    socs = np.union1d(np.linspace(0, 1, 41), [top_soc])
+    return socs, np.maximum.accumulate([max(quadratic(effectiveness, soc), 0.0) for soc in socs]) / rated_hours

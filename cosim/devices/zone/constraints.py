@@ -1,39 +1,27 @@
 """The constraint builder for a building whose set point may move."""
 
-from dataclasses import dataclass
-
 import cvxpy as cp
 import numpy as np
 
-from cosim.devices.zone.device import Zone
-from cosim.optimize.blocks import Block, Data
-
-
-@dataclass(frozen=True)
-class ZoneTerms:
-    carry: Data
-    start_lift_k: Data  # in the step where `carry` is 0, else 0
-    start_mass_lift_k: Data
-    is_free: Data  # 1 where the set point may move
-    scale: Data  # of the model's power
-    least_kw: Data  # below zero: the most that coasting can save
-    most_kw: Data
-    # The rest are for a building that people work in.
-    pace_k: Data = None  # the most that the set point moves in a step
-    is_today: Data = None
-    banked_k: Data = None  # the sum of today's lifts so far. Each day's stays above zero: no warmer on average
-    owed_usd_per_k: Data = None
+from cosim.devices.blocks import Block
+from cosim.devices.zone.device import Zone, ZoneTerms
 
 
 class ZoneBlock(Block):
-    """Everything is a change from the usual set point, whose load the forecast already holds."""
+    """Everything is a change from the usual set point, whose load the forecast already holds. In each step:
+
+        P = scale (loss x + quick (x - x_before) + slow (x - m_before) + doubt |x|)
+        m = m_before + mass_share (x - m_before)
+
+    x is the lift of the air in kelvin, m that of the mass, and P the extra electricity.
+    """
 
     def __init__(self, zone: Zone, terms: ZoneTerms) -> None:
         super().__init__()
         steps = terms.carry.shape[0]
         self.lift_k, mass_lift_k, moved_k, modelled_kw, self.electric_kw = (cp.Variable(steps) for _ in range(5))
         # A cooled building's model is rough, so a move either way is charged its error.
-        doubt_kw = (zone.heater_kw is None) * zone.error_share * zone.loss_kw_per_k * moved_k
+        doubt_kw = zone.is_cooled * zone.error_share * zone.loss_kw_per_k * moved_k
         earlier = np.arange(steps) - 1
         last_lift_k = cp.multiply(terms.carry, self.lift_k[earlier]) + terms.start_lift_k
         last_mass_k = cp.multiply(terms.carry, mass_lift_k[earlier]) + terms.start_mass_lift_k
@@ -42,12 +30,13 @@ class ZoneBlock(Block):
             moved_k >= self.lift_k,
             moved_k >= -self.lift_k,
             self.electric_kw == cp.multiply(terms.scale, modelled_kw),
-            mass_lift_k == last_mass_k + zone.mass_share * (self.lift_k - last_mass_k),
+            mass_lift_k == zone.next_mass_lift_k(last_mass_k, self.lift_k),
             self.lift_k >= zone.lift_range_k[0] * terms.is_free,
             self.lift_k <= zone.lift_range_k[1] * terms.is_free,
             self.electric_kw >= terms.least_kw,
             self.electric_kw <= terms.most_kw,
         ]
+        self.flows_kw["electric"] = self.electric_kw
         if terms.pace_k is not None:
             owed_k = cp.Variable()
             self.cost_usd = terms.owed_usd_per_k * owed_k

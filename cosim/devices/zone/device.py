@@ -1,27 +1,51 @@
 """How a building answers a moved set point: a small linear model, fitted to EnergyPlus."""
 
-from collections.abc import Set
+from collections.abc import Mapping, Set
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from cosim.arrays import Bools, Floats
+from cosim.arrays import Bools
+from cosim.devices.device import Device, Request, Row, Sizes, State, Step
+from cosim.devices.window import Data
+
+if TYPE_CHECKING:
+    from cosim.devices.blocks import Block
 
 OPEN_HOURS = (6, 21)
 """On workdays, in standard time: the office is open then whether or not its clocks have gone forward."""
 
-_MASS_HOURS = (0.5, 1, 1.5, 2, 3, 4, 6, 9, 14, 24)
+
+@dataclass(frozen=True)
+class ZoneTerms:
+    carry: Data
+    start_lift_k: Data  # in the step where `carry` is 0, else 0
+    start_mass_lift_k: Data
+    is_free: Data  # 1 where the set point may move
+    scale: Data  # of the model's power
+    least_kw: Data  # below zero: the most that coasting can save
+    most_kw: Data
+    # The rest are for a building that people work in.
+    pace_k: Data = None  # the most that the set point moves in a step
+    is_today: Data = None
+    banked_k: Data = None  # the sum of today's lifts so far. Each day's stays above zero: no warmer on average
+    owed_usd_per_k: Data = None
 
 
 @dataclass(frozen=True)
-class Zone:
+class Zone(Device):
     """A lift is kelvin from the usual set point, in the direction that costs power.
 
-    Each step, the mass's lift moves `mass_share` of the way to the air's.
+    Each step, the mass's lift moves `mass_share` of the way to the air's. The controller that moves the set point
+    supplies the `ZoneTerms`, so the ideal and the sizing leave this device out.
     """
+
+    name = "building"
+    title = "Building"
+    needs_even_steps = True
 
     loss_kw_per_k: float
     quick_kw_per_k: float
@@ -43,49 +67,39 @@ class Zone:
         stored_kw = self.quick_kw_per_k * (lift_k - last_lift_k) + self.slow_kw_per_k * (lift_k - mass_lift_k)
         return self.loss_kw_per_k * lift_k + stored_kw
 
+    @property
+    def is_cooled(self) -> bool:
+        """Its cooling set point moves. Otherwise it is an enclosure with a heater."""
+        return self.heater_kw is None
 
-class ZoneState:
-    def __init__(self, zone: Zone) -> None:
-        self._zone = zone
-        self.lift_k = self.mass_lift_k = 0.0
+    def next_mass_lift_k(self, mass_lift_k: Any, lift_k: Any) -> Any:
+        return mass_lift_k + self.mass_share * (lift_k - mass_lift_k)
 
-    def follow(self, lift_k: float) -> float:
-        """Takes the step that has just ended, and returns its extra power."""
-        extra_kw = float(self._zone.extra_kw(lift_k, self.lift_k, self.mass_lift_k))
-        self.lift_k = lift_k
-        self.mass_lift_k += self._zone.mass_share * (lift_k - self.mass_lift_k)
-        return extra_kw
+    def initial(self, measured: Mapping[str, float]) -> State:
+        return dict.fromkeys(("building_lift_k", "building_mass_lift_k"), 0.0) if self.is_cooled else {}
+
+    def advance(self, state: State, request: Request, step: Step) -> tuple[State, Row]:
+        if not self.is_cooled:
+            return {}, {}
+        lift_k = self._lift_k(step)
+        mass_lift_k = self.next_mass_lift_k(state["building_mass_lift_k"], lift_k)
+        return {"building_lift_k": lift_k, "building_mass_lift_k": mass_lift_k}, {}
+
+    def metered_kw(self, state: State, step: Step) -> float:
+        if not self.is_cooled:
+            return 0.0
+        extra_kw = float(self.extra_kw(self._lift_k(step), state["building_lift_k"], state["building_mass_lift_k"]))
+        return extra_kw * step.reading.extras["is_open"] * step.reading.cooling_kw / self.usual_cooling_kw
+
+    def _lift_k(self, step: Step) -> float:
+        return self.usual_c - step.reading.extras["cooling_setpoint_c"]
+
+    def block(self, terms: ZoneTerms, sizes: Sizes) -> "Block":
+        from cosim.devices.zone.constraints import ZoneBlock
+
+        return ZoneBlock(self, terms)
 
 
 def open_steps(times: pd.DatetimeIndex, holidays: Set[date]) -> Bools:
     workday = (times.day_of_week < 5) & ~times.normalize().isin(pd.to_datetime(list(holidays)))
     return np.asarray(workday & (times.hour >= OPEN_HOURS[0]) & (times.hour < OPEN_HOURS[1]))
-
-
-def pulses(levels: Floats, steps_per_day: int, random: np.random.Generator) -> Floats:
-    """As many steps as levels, each level held for up to eight hours."""
-    return np.repeat(levels, random.integers(1, steps_per_day // 3, len(levels)))[: len(levels)]
-
-
-def fit_zone(lift_k: Floats, extra_kw: Floats, hours: float, scale: Floats | float = 1.0) -> Zone:
-    """From the difference between two runs in the same weather, one with a varied set point.
-
-    The last third is held out. `scale` multiplies the model's power, and a step where it is 0 does not count.
-    """
-    from scipy.optimize import nnls  # slow to import, and seldom needed
-    from scipy.signal import lfilter
-
-    is_early = np.arange(len(lift_k)) < len(lift_k) * 2 // 3
-    fitted, held_out = is_early & (scale > 0), ~is_early & (scale > 0)
-
-    def fit(mass_hours: float, terms_used: int) -> tuple[float, list[float], float, float]:
-        share = 1 - np.exp(-hours / mass_hours)
-        mass_k = lfilter([0, share], [1, share - 1], lift_k)
-        terms = np.column_stack([lift_k, np.diff(lift_k, prepend=0), lift_k - mass_k])[:, :terms_used]
-        terms = terms * np.reshape(scale, (-1, 1))
-        weights, miss = nnls(terms[fitted], extra_kw[fitted])
-        error = np.linalg.norm((terms @ weights - extra_kw)[held_out]) / (np.linalg.norm(extra_kw[held_out]) + 1e-9)
-        return miss, weights.tolist(), float(share), float(error)
-
-    _, (loss, quick, slow), share, error_share = min(fit(mass_hours, 3) for mass_hours in _MASS_HOURS)
-    return Zone(loss, quick, slow, share, error_share, fit(1, 2)[3])

@@ -11,8 +11,7 @@ from math import prod
 import numpy as np
 
 from cosim.arrays import Bools, Floats
-from cosim.devices.campus.device import Campus
-from cosim.optimize.campus import CampusHorizon
+from cosim.devices.campus.device import Campus, CampusTerms
 
 _TEMPERATURES = 33
 _MOST_CHOICES = 20_000
@@ -39,8 +38,8 @@ def _loadings_kw(campus: Campus, hours: float) -> Floats:
 
 
 class Commitment:
-    def __init__(self, campus: Campus, horizon: CampusHorizon, hours: float) -> None:
-        self._building, self._horizon, self._hours = campus.building, horizon, hours
+    def __init__(self, campus: Campus, terms: CampusTerms) -> None:
+        self._building, self._terms, self._hours = campus.building, terms, (hours := terms.step_hours)
         units, inputs_kw = list(campus.converters.values()), _loadings_kw(campus, hours)
         kinds = np.array([unit.kind for unit in units])
         burns = np.isin(kinds, ("boiler", "chp"))
@@ -65,12 +64,12 @@ class Commitment:
         was_off = ~self._patterns[:, None, :]
         too_cold = (was_off & groups[:, len(units) :]).any(axis=2)
         self._entry_usd = (was_off & groups[:, : len(units)]) @ self._start_usd + np.where(too_cold, np.inf, 0.0)
-        self._grid_k = np.linspace(-0.5, 0.5, _TEMPERATURES) * max(horizon.flex_k, 1e-3)
+        self._grid_k = np.linspace(-0.5, 0.5, _TEMPERATURES) * max(campus.building.flex_k, 1e-3)
 
     def guesses(self, usd_per_kw: Floats, relaxed_kw: Floats, first_on: Bools, usd_per_k: float) -> Iterator[Bools]:
         """Each has a row for each converter. `usd_per_k` is a first guess at the price of the mean temperature."""
-        gas_usd = np.outer(self._horizon.gas_usd_per_kw, self._gas_kw)
-        stride = float(self._horizon.gas_usd_per_kw.mean()) * self._building.loss_kw_per_k
+        gas_usd = np.outer(self._terms.gas_usd_per_kw, self._gas_kw)
+        stride = float(self._terms.gas_usd_per_kw.mean()) * self._building.loss_kw_per_k
         # Marginal prices hold only near the relaxed plan, so some guesses pay for straying from it.
         for stickiness in (0.15, 0.0, 0.5):
             straying_kw = np.abs(self._electric_kw - relaxed_kw[:, None])
@@ -85,14 +84,14 @@ class Commitment:
 
     def _cheapest(self, step_usd: Floats, usd_per_k: float, first_on: Bools) -> tuple[Bools, float]:
         grid_k, building = self._grid_k, self._building
-        miss_usd_per_k = float(self._horizon.discomfort_usd_per_k)
+        miss_usd_per_k = float(self._terms.band_usd_per_k)
         # The model that follows can trim the last steps' output, so the end is priced gently.
-        end_usd_per_k = 3 * building.capacity_kwh_per_k * float(self._horizon.gas_usd_per_kw.mean()) / self._hours
+        end_usd_per_k = 3 * building.capacity_kwh_per_k * float(self._terms.gas_usd_per_kw.mean()) / self._hours
         values = [((~self._patterns & first_on) @ self._start_usd)[:, None] + end_usd_per_k * np.abs(grid_k)]
 
         def ahead(step: int, above_k: Floats, value: Floats) -> tuple[Floats, Floats]:
-            delivered_kw = self._horizon.delivered_share[step] * self._heat_kw[:, None]
-            outdoor_k = self._horizon.outdoor_c[step] - building.setpoint_c
+            delivered_kw = self._terms.delivered_share[step] * self._heat_kw[:, None]
+            outdoor_k = self._terms.outdoor_c[step] - building.setpoint_c
             next_k = building.next_c(above_k, delivered_kw, outdoor_k, self._hours)
             within_k = np.clip(next_k, grid_k[0], grid_k[-1])
             place = (within_k - grid_k[0]) / (grid_k[1] - grid_k[0])

@@ -9,19 +9,19 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from cosim.devices.campus.device import Campus
-from cosim.optimize.campus import CampusDispatch, CampusHorizon
+from cosim.devices.campus.constraints import CampusBlock
+from cosim.devices.campus.device import Campus, CampusTerms
 
 
-def cycling_cuts(campus: Campus, dispatch: CampusDispatch, horizon: CampusHorizon, hours: float) -> list[Any]:
-    """For a horizon of plain numbers that starts at the set point."""
-    building, band_k, steps = campus.building, horizon.flex_k, len(horizon.other_kw)
+def cycling_cuts(campus: Campus, whole: CampusBlock, terms: CampusTerms) -> list[Any]:
+    """For terms of plain numbers that start at the set point."""
+    building, band_k, steps, hours = campus.building, campus.building.flex_k, len(terms.is_first), terms.step_hours
     k_per_kw = hours / building.capacity_kwh_per_k
     kept = 1 - k_per_kw * building.loss_kw_per_k
-    floor_loss_kw = building.loss_kw_per_k * (building.setpoint_c - band_k / 2 - horizon.outdoor_c)
-    miss_k, earlier = dispatch.building.miss_k, np.arange(steps) - 1
+    floor_loss_kw = building.loss_kw_per_k * (building.setpoint_c - band_k / 2 - terms.outdoor_c)
+    miss_k, earlier = whole.building.miss_k, np.arange(steps) - 1
     cuts: list[Any] = []
-    for name, block in dispatch.converters.items():
+    for name, block in whole.converters.items():
         if not campus.converters[name].burns_gas:
             continue
         # Each is its quantity while this burner is on, and 0 while it is off.
@@ -30,22 +30,22 @@ def cycling_cuts(campus: Campus, dispatch: CampusDispatch, horizon: CampusHorizo
         beside_kw = [cp.Variable(steps) for _ in others]
         for other, share_kw in zip(others, beside_kw, strict=True):
             off_kw = campus.converters[other].most_kw * (1 - block.on)
-            cuts += [share_kw >= 0, share_kw >= dispatch.converters[other].output_kw - off_kw]
+            cuts += [share_kw >= 0, share_kw >= whole.converters[other].output_kw - off_kw]
         most_chilled_kw = sum(one.most_kw for one in campus.converters.values() if not one.burns_gas)
-        heat_kw = block.output_kw + others_kw - drained_kw - dispatch.vent_kw - dispatch.absorbed_kw
+        heat_kw = block.output_kw + others_kw - drained_kw - whole.vent_kw - whole.absorbed_kw
         carried_k = kept * height_k[earlier] - band_k * block.stops - miss_k[earlier]
         before_k = (
-            cp.multiply(1 - horizon.is_first, carried_k) + cp.multiply(horizon.is_first, block.on) * kept * band_k / 2
+            cp.multiply(1 - terms.is_first, carried_k) + cp.multiply(terms.is_first, block.on) * kept * band_k / 2
         )
-        gain_kw = cp.multiply(horizon.delivered_share, heat_kw) - cp.multiply(floor_loss_kw, block.on)
+        gain_kw = cp.multiply(terms.delivered_share, heat_kw) - cp.multiply(floor_loss_kw, block.on)
         cuts += [
             others_kw == sum(beside_kw),
-            drained_kw <= dispatch.chilled_kw,
+            drained_kw <= whole.chilled_kw,
             drained_kw <= most_chilled_kw * block.on,
             height_k >= before_k + k_per_kw * gain_kw,
             height_k >= 0,
-            height_k >= dispatch.building.above_k - band_k / 2 + band_k * block.on - miss_k,
+            height_k >= whole.building.above_k - band_k / 2 + band_k * block.on - miss_k,
             height_k <= band_k * block.on + miss_k,
-            height_k <= dispatch.building.above_k + band_k / 2 + miss_k,
+            height_k <= whole.building.above_k + band_k / 2 + miss_k,
         ]
     return cuts

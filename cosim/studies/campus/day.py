@@ -10,15 +10,21 @@ import numpy as np
 import pandas as pd
 
 from cosim.arrays import Floats
-from cosim.devices.campus.device import VENT, CampusRun
+from cosim.devices.campus.device import FLOWS, GAS_KWH
+from cosim.devices.campus.physics import CampusRun, Surroundings
+from cosim.devices.window import Window
 from cosim.loop.case import Case
-from cosim.optimize.campus_period import repeating_period
+from cosim.loop.stepper import follow
+from cosim.optimize.dispatch import Horizon, device_terms
+from cosim.optimize.tariff import whole_period_tariff
 from cosim.plant.plant import Plant
 from cosim.studies.campus.search import CampusSearch
 from cosim.tariff.rates import Rates
 from cosim.timeline import Timeline
 
 DAY_KINDS = ("weekday", "weekend")
+
+_DAY_COLUMNS = ("converters_kw", "start_cost_usd", "indoor_c", "outdoor_c", "discomfort_kh", "load_kw")
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,16 @@ def mean_day(case: Case, month: int, kind: str) -> Day:
     )
 
 
+def repeating_day(
+    plant: Plant, rates: Rates, price_usd_per_kwh: Floats, gas_usd_per_kwh: float, load_kw: Floats, outdoor_c: Floats
+) -> Horizon:
+    """The stores and the converters end as they began, and the building begins and ends at its set point."""
+    prices: dict[str, Any] = {"dearest_usd_per_kwh": float(price_usd_per_kwh.max()), "gas_usd_per_kwh": gas_usd_per_kwh}
+    window = Window.over(rates, "repeating", plant, is_cycle=True, drybulb_c=outdoor_c, **prices)
+    tariff = whole_period_tariff(rates, price_usd_per_kwh, plant.big_m_kw(load_kw))
+    return Horizon(load_kw, None, device_terms({}, window), tariff)
+
+
 def solve_day(
     plant: Plant,
     day: Day,
@@ -70,39 +86,27 @@ def solve_day(
     assert plant.campus
     started_s, hours = time.perf_counter(), day.rates.step_hours
     price = day.rates.price_usd_per_kwh + day.kg_per_kwh * usd_per_tonne / 1000
-    horizon = repeating_period(
-        plant, day.rates.scaled(1, 1 / month_days), price, gas_usd_per_kwh, day.load_kw, day.outdoor_c
+    rates = day.rates.scaled(1, 1 / month_days)
+    search = CampusSearch(
+        plant, repeating_day(plant, rates, price, gas_usd_per_kwh, day.load_kw, day.outdoor_c), *limits
     )
-    search = CampusSearch(plant, horizon, hours, *limits)
     proven = search.solve(None if switches is None else np.array(switches, float))
     plan, dispatch = proven.solution, search.dispatch
 
-    planned_kw: dict[str, Any] = {
-        name: plan[one.output_kw] * np.round(plan[one.on]) for name, one in dispatch.converters.items()
-    }
-    run = CampusRun(plant.campus, hours, {name: float(kw[-1]) for name, kw in planned_kw.items()})
-    planned_kw[VENT] = plan[dispatch.vent_kw]
-    rows = [
-        run.step({name: float(kw[step]) for name, kw in planned_kw.items()}, float(outdoor_c), float(share))
-        for step, (outdoor_c, share) in enumerate(zip(day.outdoor_c, horizon.delivered_share, strict=True))
-    ]
-    series = {name: [row[name] for row in rows] for name in rows[0]} | {"load_kw": day.load_kw.tolist()}
-    if plant.battery and (store := dispatch.battery):
-        soc, asked_kw = (
-            plan[store.stored_kwh][-1] / plant.battery.energy_kwh,
-            plan[store.charge_kw] - plan[store.discharge_kw],
-        )
-        series["battery_kw"] = plant.battery.follow(float(soc), asked_kw.tolist(), hours)[0]
-    grid_kw: Floats = np.sum(
-        [series[name] for name in ("load_kw", "converters_kw", "battery_kw") if name in series], axis=0
-    )
+    requests, last = dispatch.requests(plan), dispatch.final_state(plan)
+    last_kw = {name: float(requests[name][-1]) for name in plant.campus.converters}
+    run = CampusRun(plant.campus, Surroundings(day.load_kw, day.outdoor_c, day.rates, gas_usd_per_kwh), last_kw)
+    socs = {store.soc_key: last[store.soc_key] for store in plant.stores.values()}
+    followed = follow(plant, run.step, hours, np.zeros(len(price)), requests, socs)
+    columns, controls = followed.columns, [store.control for store in plant.stores.values()]
+    names = ["grid_kw", *(f"{name}_kw" for name in (*FLOWS, *plant.campus.converters)), *_DAY_COLUMNS, *controls]
     return {
         "objective_usd": plan.objective,
         "gap": proven.gap,
         "wall_s": time.perf_counter() - started_s,
-        "planned_gas_kwh": float(plan[dispatch.gas_kw].sum() * hours),
+        "planned_gas_kwh": last[GAS_KWH],
         "switches": np.round(plan.x[search.binary]).astype(int).tolist(),
-        "series": {"grid_kw": grid_kw.tolist()} | series,
+        "series": {name: (columns | {"load_kw": day.load_kw})[name].tolist() for name in names},
     }
 
 

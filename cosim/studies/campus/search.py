@@ -7,8 +7,9 @@ import cvxpy as cp
 import numpy as np
 
 from cosim.arrays import Floats, Ints
-from cosim.optimize.campus import CampusDispatch, CampusHorizon
+from cosim.devices.campus.constraints import CampusBlock
 from cosim.optimize.compiled import Compiled
+from cosim.optimize.dispatch import Dispatch, Horizon
 from cosim.optimize.mip import Proven, solve_mip
 from cosim.optimize.solver import NO_COLUMNS, NoSolution, Solution, Solver
 from cosim.plant.plant import Plant
@@ -20,12 +21,18 @@ _WINDOWS = 6
 _GUESSED_BY, _POLISHED_BY = 0.3, 0.5
 
 
+def campus_block(dispatch: Dispatch) -> CampusBlock:
+    block = dispatch.blocks["campus"]
+    assert isinstance(block, CampusBlock)
+    return block
+
+
 class CampusSearch:
-    def __init__(self, plant: Plant, horizon: CampusHorizon, hours: float, gap: float, time_limit_s: float) -> None:
+    def __init__(self, plant: Plant, horizon: Horizon, gap: float, time_limit_s: float) -> None:
         assert plant.campus
         self._started_s, self._time_limit_s, self._gap = time.monotonic(), time_limit_s, gap
-        self._plant, self._campus, self._horizon, self._hours = plant, plant.campus, horizon, hours
-        self.dispatch = CampusDispatch(plant.campus, plant.battery, horizon, hours)
+        self._plant, self._campus, self._horizon = plant, plant.campus, horizon
+        self.dispatch = Dispatch(plant, horizon)
         self._compiled = Compiled(self.dispatch.problem)
         self._numbers = self._compiled.numbers()
         self.binary = np.array([self._compiled.columns_of(switch) for switch in self.dispatch.switches])
@@ -70,10 +77,11 @@ class CampusSearch:
     def _guess(self) -> None:
         # Two variables held at zero, whose reduced costs are the prices of electricity and of the mean temperature.
         horizon, more_kw, more_k = self._horizon, cp.Variable(self.binary.shape[1]), cp.Variable()
-        probed = replace(horizon, other_kw=horizon.other_kw + more_kw, owed_k=horizon.owed_k + more_k)
-        tight = CampusDispatch(self._campus, self._plant.battery, probed, self._hours)
+        terms = horizon.devices["campus"]
+        probed = horizon.devices | {"campus": replace(terms, owed_k=terms.owed_k + more_k)}
+        tight = Dispatch(self._plant, replace(horizon, other_kw=horizon.other_kw + more_kw, devices=probed))
         rows = [
-            *cycling_cuts(self._campus, tight, horizon, self._hours),
+            *cycling_cuts(self._campus, campus_block(tight), terms),
             more_kw >= 0,
             more_kw <= 0,
             more_k >= 0,
@@ -93,14 +101,15 @@ class CampusSearch:
         )
         if self._is_proven:
             return
-        relaxed_kw = relaxed[tight.tariff.grid_kw] - horizon.other_kw
-        if tight.battery:
-            relaxed_kw -= relaxed[tight.battery.charge_kw] - relaxed[tight.battery.discharge_kw]
-        first_on = np.array([relaxed[block.on][-1] > 0.5 for block in tight.converters.values()])
-        on = np.concatenate([self._compiled.columns_of(block.on) for block in self.dispatch.converters.values()])
+        relaxed_kw = relaxed[tight.meter.grid_kw] - horizon.other_kw
+        relaxed_kw -= sum(store.power_kw(relaxed) for store in tight.stores.values())
+        first_on = np.array([relaxed[block.on][-1] > 0.5 for block in campus_block(tight).converters.values()])
+        on = np.concatenate(
+            [self._compiled.columns_of(block.on) for block in campus_block(self.dispatch).converters.values()]
+        )
         prices = solver.reduced_costs(more_kw), relaxed_kw, first_on, float(solver.reduced_costs(more_k)[0])
         drafts: dict[bytes, Solution | None] = {}
-        for guess in Commitment(self._campus, horizon, self._hours).guesses(*prices):
+        for guess in Commitment(self._campus, terms).guesses(*prices):
             if guess.tobytes() not in drafts:
                 drafts[guess.tobytes()] = draft = self._search(NO_COLUMNS, np.inf, on, self._with(on, guess))
                 if draft and Proven(draft, self._bound).gap < self._gap / 2:

@@ -8,22 +8,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cosim.devices.campus.device import GAS_KWH, STARTS_USD
 from cosim.errors import InputError
 from cosim.files import PathLike
 from cosim.inputs.scenario import Scenario
 from cosim.inputs.scenario_file import ScenarioLike, as_toml, load_scenario
 from cosim.loop.case import Case
+from cosim.loop.ledger import Ledger
 from cosim.loop.run import Tick
+from cosim.plant.plant import Plant
 from cosim.report.page import Page
 from cosim.studies.campus.day import DAY_KINDS, Day, mean_day, month_timeline, solve_day, with_flex
 from cosim.studies.campus.keys import CampusCases
 from cosim.studies.campus.report import campus_page
-from cosim.studies.compare.study import prepare
 from cosim.studies.kept import Kept
 from cosim.studies.output import STUDY_FILES, OutputFolder, summary_head
 from cosim.studies.pool import Pool, Progress
+from cosim.studies.preparing import prepare
 from cosim.studies.result import Result
-from cosim.tariff.bill import monthly_bill
+from cosim.tariff.bill import BILL_COSTS
 
 _MONTH_KEYS = ["season", "carbon_usd_per_tonne", "flex_k"]
 _SUBSET_TIME_LIMIT_S = 6.0
@@ -161,15 +164,16 @@ def _gathered(
             case.scenario.tariff.on(month_timeline(case, cases.seasons[season]))[steps],
             month["grid_kw"].to_numpy(),
         )
-        gas_kwh, kg_per_kwh = (
-            month["gas_kw"].sum() * hours,
-            np.concatenate([days[season, kind].kg_per_kwh for kind in kinds]),
-        )
-        emissions_kg = gas_kwh * case.gas.blend_kg_per_kwh + np.maximum(grid_kw, 0) @ kg_per_kwh * hours
+        kg_per_kwh = np.concatenate([days[season, kind].kg_per_kwh for kind in kinds])
+        ledger = Ledger(Plant(campus=case.plant.campus), rates, kg_per_kwh, case.gas)
+        first = ledger.plant.devices["campus"].initial({})
+        last = {**first, GAS_KWH: month["gas_kw"].sum() * hours, STARTS_USD: month["start_cost_usd"].sum()}
+        account = ledger.account(month, first, last, grid_kw)
+        emissions_kg = account["emissions_kg"]
         costs_usd = {
-            "electricity_usd": monthly_bill(grid_kw, rates)["total_usd"].sum(),
-            "gas_usd": gas_kwh * case.gas.blend_usd_per_kwh,
-            "start_usd": month["start_cost_usd"].sum(),
+            "electricity_usd": sum(account[name] for name in BILL_COSTS),
+            "gas_usd": account["gas_cost_usd"],
+            "start_usd": account["start_cost_usd"],
             "carbon_usd": emissions_kg * key[1] / 1000,
         }
         worst_gap = max(solved[*key, kind]["gap"] for kind in counts)

@@ -12,6 +12,7 @@ from cosim.devices.battery.device import Battery
 from cosim.inputs.scenario import Period
 from cosim.loop.case import Case
 from cosim.loop.entrant import Entrant
+from cosim.loop.ledger import LIMIT_TOLERANCE_KW
 from cosim.loop.run import Run, Tick, run_entrant
 from cosim.studies.cold_climate.sizing import size_figures
 
@@ -35,7 +36,7 @@ def check_size(case: Case, battery: Battery, confirm: bool, tick: Tick) -> dict[
     The size that holds is found on that run's HVAC load. With `confirm`, it gets a run of its own.
     """
     run = run_sized(case, battery, "hold-limit")
-    over = run.timeseries["grid_kw"] > (case.scenario.site.grid_limit_kw or 0) + 1e-3
+    over = run.timeseries["grid_kw"] > (case.scenario.site.grid_limit_kw or 0) + LIMIT_TOLERANCE_KW
     found = {key: run.metrics[key] for key in ("over_limit_hours", "over_limit_kw", "unmet_hours")}
     found["over_limit_days"] = int(over.resample("D").max().sum())
     for tries in range(1, _MOST_TRIES + 1):

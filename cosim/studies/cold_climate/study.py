@@ -24,9 +24,9 @@ from cosim.studies.cold_climate.closed_loop import check_size, smallest_under_mp
 from cosim.studies.cold_climate.peak_shaving import Design
 from cosim.studies.cold_climate.report import cold_climate_page
 from cosim.studies.cold_climate.sizing import Sized, Sizer, impossible_limit
-from cosim.studies.compare.study import prepare
 from cosim.studies.output import STUDY_FILES, OutputFolder, summary_head
 from cosim.studies.pool import Pool, Progress
+from cosim.studies.preparing import prepare
 from cosim.studies.result import Result
 
 PAPER_SITES = ("fairbanks", "bismarck", "anchorage", "minneapolis", "leadville", "buffalo", "boston", "butte")

@@ -1,129 +1,205 @@
 """The report of `run` and `compare`."""
 
-import textwrap
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
+import plotly.graph_objects as go
 
+from cosim.loop.breaches import COMFORT, GRID_LIMIT, UNSERVED_COOLING
 from cosim.loop.case import Case
 from cosim.loop.run import Run
-from cosim.report.facts import case_facts, part_month_note, tariff_warnings
+from cosim.report.charts import colour, new_figure, text
+from cosim.report.facts import case_facts, foresight_warnings, part_month_note, tariff_warnings
 from cosim.report.page import Page, Part, Table, dollars, number, percent
-from cosim.report.runs import STORES, columns_figure, comfort_figure, load_figure, request_figure, savings_figure
+from cosim.report.run_parts import run_parts
+from cosim.studies.compare.promise import MODEL_ERROR_SHARE, SMALLEST_SAVING_USD, Promise
+from cosim.tariff.bill import BILL_COSTS
+from cosim.tariff.rates import Planner
 
-Ideal = Mapping[str, float]
-
-_BUILDING_COLUMNS = {"indoor_c": "Indoors (C)", "gas_kw": "Gas (kW)", "chp_electric_kw": "CHP (kW)"}
 _LEGEND = (
     "End state is the cost of refilling stores that end emptier than they began; it is taken off the saving. "
     "Unmet hours are those in which the building missed its set point or its cooling load."
 )
 _DISCOMFORT_LEGEND = (
-    " Discomfort is kelvin-hours outside the campus's dead band, or outside the office's usual 21 to 24 C "
+    " Discomfort is kelvin-hours outside the building's comfort band, which for the office is its usual 21 to 24 C "
     "while it is open, as a mean over its floor."
-)
-_BEATEN = (
-    "A controller beats the ideal here. The ideal must refill before the period ends, even under a demand charge, "
-    "where a controller pays only for the energy. It also leaves out a battery's heat in its container, "
-    "and the office's own mass."
 )
 _IDEAL_LEGEND = (
     " Ideal is the optimiser's promise with perfect foresight, and the only row that does not come from a meter. "
-    "Capture is the share of that promise delivered."
+    "Capture is the share of that promise delivered, after taking off both what the equipment saves when idle."
 )
+_BREACH_WORDS = {
+    GRID_LIMIT: "breaks the grid limit",
+    UNSERVED_COOLING: "leaves cooling unserved",
+    COMFORT: "gives up comfort",
+}
+_COST_TITLES = {"gas_cost_usd": "Gas", "start_cost_usd": "Starts"}
 
 
-def comparison_page(case: Case, runs: Mapping[str, Run], table: pd.DataFrame, ideal: Ideal | None) -> Page:
+def comparison_page(
+    case: Case, runs: Mapping[str, Run], table: pd.DataFrame, promise: Promise | None, best: str | None
+) -> Page:
     rivals = [label for label in runs if label != "baseline"] or list(runs)
     featured = rivals[0]
-    if ideal:
-        comfortable = [label for label in rivals if not loses_comfort(runs[label], runs["baseline"])]
-        featured = str(table["savings_usd"][comfortable or rivals].idxmax())
+    if promise:
+        fair = [label for label in rivals if not runs[label].breaches]
+        featured = best if best in rivals else str(table["savings_usd"][fair or rivals].idxmax())
     place = f"{case.weather.place}, " if case.weather else ""
     engine = f" in EnergyPlus {case.survey.engine_version}" if case.survey.engine_version else ""
     return Page(
         title=case.scenario.name,
         subtitle=f"{case.scenario.building.emulator}{engine}, {place}{case.timeline.start} to {case.timeline.last_day}",
-        verdict=_verdict(runs, table, featured, ideal),
-        table=headline_table(runs, table, ideal),
-        warnings=_warnings(case, runs) + ([_BEATEN] if ideal and (table["capture"] > 1.002).any() else []),
-        legend=_LEGEND + _DISCOMFORT_LEGEND * ("discomfort_kh" in table) + (_IDEAL_LEGEND if ideal else ""),
+        verdict=_verdict(runs, table, featured, promise),
+        table=_headline_table(runs, table, promise),
+        warnings=_warnings(case, runs) + (_promise_warnings(runs, promise) if promise else []),
+        legend=_LEGEND + _DISCOMFORT_LEGEND * ("discomfort_kh" in table) + (_IDEAL_LEGEND if promise else ""),
         parts=[
-            _bill_part(runs, ideal),
+            _bill_part(runs, promise),
             *run_parts(runs, featured),
             Part("Assumptions", table=Table([], list(case_facts(case).items()), numeric=False)),
         ],
     )
 
 
-def loses_comfort(run: Run, baseline: Run) -> bool:
-    """Beyond the small changes that any other plant makes to when the fans cycle."""
-    return run.metrics["unmet_hours"] > 1.1 * baseline.metrics["unmet_hours"] + 1
+def _breach_words(breaches: list[str]) -> str:
+    return " and ".join(_BREACH_WORDS[name] for name in breaches)
 
 
-def _verdict(runs: Mapping[str, Run], table: pd.DataFrame, featured: str, ideal: Ideal | None) -> str:
+def _verdict(runs: Mapping[str, Run], table: pd.DataFrame, featured: str, promise: Promise | None) -> str:
     run, row = runs[featured], table.to_dict("index")[featured]
-    if not ideal or featured == "baseline":
-        return f"Under {run.title} the bill is {dollars(row['bill_usd'])}, with a peak of {number(row['peak_kw'])} kW."
-    baseline_usd = runs["baseline"].metrics["bill_usd"]
-    promise = f"the {dollars(ideal['savings_usd'])} that perfect foresight promises"
-    if ideal["savings_usd"] < -0.005:
-        least = dollars(-ideal["savings_usd"])
-        best = f"{dollars(-row['savings_usd'])} under {run.title}, the best here"
-        return f"Storage raises the bill: by {best}, and by {least} with perfect foresight."
-    if row["savings_usd"] < 0.005:
-        return f"No controller saves anything on the {dollars(baseline_usd)} bill, against {promise}."
-    lead = f"{run.title} does best: it saves" if len(runs) > 2 else f"{run.title} saves"
-    saving = f"{dollars(row['savings_usd'])} of a {dollars(baseline_usd)} bill"
-    return f"{lead} {saving}, {percent(row['capture'])} of {promise}."
-
-
-def headline_table(runs: Mapping[str, Run], table: pd.DataFrame, ideal: Ideal | None) -> Table:
-    digits = 2 if table["bill_usd"].abs().max() < 1000 else 0
-    header = [
-        "Controller",
-        "Bill $",
-        *(["Saving $", "Capture"] if ideal else []),
-        "Peak kW",
-        "End state $",
-        "Unmet hours",
-        *(["Discomfort K h"] * ("discomfort_kh" in table)),
+    if not promise or featured == "baseline":
+        verdict = (
+            f"Under {run.title} the bill is {dollars(row['bill_usd'])}, with a peak of {number(row['peak_kw'])} kW."
+        )
+        return verdict + (f" It {_breach_words(run.breaches)}." if run.breaches else "")
+    barred = [
+        f"{one.title} {_breach_words(one.breaches)}, so it cannot win."
+        for label, one in runs.items()
+        if one.breaches and label != "baseline"
     ]
-    rows = []
-    for label, row in table.to_dict("index").items():
-        saving = [number(row["savings_usd"], digits), percent(row["capture"])] if ideal else []
-        rest = [number(row["peak_kw"]), number(row["end_state_usd"], digits), number(row["unmet_hours"], 1)]
-        rest += [number(row["discomfort_kh"], 1)] if "discomfort_kh" in row else []
-        rows.append([runs[str(label)].title, number(row["bill_usd"], digits), *saving, *rest])
-    if ideal:
-        promise = [number(ideal[key], digits) for key in ("bill_usd", "savings_usd")]
-        rows.append(["ideal", *promise, "-", number(ideal["peak_kw"]), "-", "-", *["-"] * ("discomfort_kh" in table)])
-    return Table(header, rows)
+    return " ".join(["No controller wins." if run.breaches else _winner(run, row, len(runs) > 2, promise), *barred])
+
+
+def _winner(run: Run, row: Mapping[Any, Any], has_rivals: bool, promise: Promise) -> str:
+    bill, ideal_usd = dollars(promise.baseline.metrics["bill_usd"]), promise.ideal["savings_usd"]
+    saved_usd, equipment_usd = row["savings_usd"], promise.equipment_savings_usd
+    if ideal_usd < -SMALLEST_SAVING_USD and saved_usd < 0:
+        best = f"{dollars(-saved_usd)} under {run.title}, the best here"
+        return f"Storage raises the bill: by {best}, and by {dollars(-ideal_usd)} with perfect foresight."
+    if saved_usd < SMALLEST_SAVING_USD:
+        return (
+            f"No controller saves anything on the {bill} bill without a breach, where perfect foresight promises "
+            f"{dollars(ideal_usd)}."
+        )
+    lead = f"{run.title} does best: it saves" if has_rivals else f"{run.title} saves"
+    lead = f"{lead} {dollars(saved_usd)} of a {bill} bill"
+    if abs(equipment_usd) > max(SMALLEST_SAVING_USD, MODEL_ERROR_SHARE * abs(ideal_usd)):
+        verb = "saves" if equipment_usd > 0 else "costs"
+        lead = (
+            f"{lead}. With idle storage the equipment {verb} {dollars(abs(equipment_usd))}, so the controller adds "
+            f"{dollars(saved_usd - equipment_usd)}"
+        )
+    if pd.isna(row["capture"]):
+        return f"{lead}."
+    promised = dollars(promise.control_savings_usd)
+    return f"{lead}, {percent(row['capture'])} of the {promised} that perfect foresight promises."
+
+
+def _headline_table(runs: Mapping[str, Run], table: pd.DataFrame, promise: Promise | None) -> Table:
+    money = 2 if table["bill_usd"].abs().max() < 1000 else 0
+    columns: dict[str, tuple[str, int]] = {
+        "bill_usd": ("Bill $", money),
+        "savings_usd": ("Saving $", money),
+        "capture": ("Capture", 0),
+        "peak_kw": ("Peak kW", 0),
+        "end_state_usd": ("End state $", money),
+        "unmet_hours": ("Unmet hours", 1),
+        "discomfort_kh": ("Discomfort K h", 1),
+    }
+    columns = {key: column for key, column in columns.items() if key in table}
+    figures: list[tuple[str, Mapping[Any, Any]]] = [
+        (runs[str(label)].title, row) for label, row in table.to_dict("index").items()
+    ]
+    figures += [("ideal", promise.ideal | {"breaches": promise.ideal_breaches})] if promise else []
+    any_breach = any(row["breaches"] for _, row in figures)
+    rows = [
+        [
+            title,
+            *((percent if key == "capture" else number)(row.get(key), digits) for key, (_, digits) in columns.items()),
+            *([", ".join(row["breaches"]) or "-"] if any_breach else []),
+        ]
+        for title, row in figures
+    ]
+    return Table(["Controller", *(title for title, _ in columns.values()), *["Breaches"] * any_breach], rows)
 
 
 def _warnings(case: Case, runs: Mapping[str, Run]) -> list[str]:
     warnings = [note] if (note := part_month_note(case)) else []
-    optimised = len(runs) > 1 or any(run.forecast for run in runs.values())
-    warnings += tariff_warnings(case.rates, next(iter(runs.values())).timeseries["grid_kw"].to_numpy(), optimised)
+    planner: Planner | None = "mpc" if any(run.forecast for run in runs.values()) else None
+    warnings += tariff_warnings(case.rates, next(iter(runs.values())).timeseries["grid_kw"].to_numpy(), planner)
     if case.survey.storage_adds_load and "baseline" in runs:
         warnings.append("The baseline has no container, so its heating and cooling count against every saving.")
     for label, run in runs.items():
-        if run.forecast == "perfect":
+        if run.sees_future:
             warnings.append(f"{label} was given a perfect forecast, which no real controller has.")
-        if "baseline" in runs and loses_comfort(run, runs["baseline"]):
-            hours = [number(one.metrics["unmet_hours"], 1) for one in (run, runs["baseline"])]
-            warnings.append(f"{label} gives up comfort: {hours[0]} unmet hours against the baseline's {hours[1]}.")
-        if over_hours := label != "baseline" and run.metrics.get("over_limit_hours"):
-            excess = number(run.metrics["over_limit_kw"], 1)
-            warnings.append(f"{label} is over the grid limit for {over_hours:g} hours, by up to {excess} kW.")
-        if (zone := run.details.get("zone_model")) and (text := _zone_note(zone)) not in warnings:
-            warnings.append(text)
+        warnings += _breach_notes(run, runs.get("baseline"), case.timeline.step_hours) if label != "baseline" else []
+        if (zone := run.details.get("zone_model")) and (note := _zone_note(zone)) not in warnings:
+            warnings.append(note)
         if steps := run.metrics["fallback_steps"]:
             warnings.append(f"{label} found no solution in {steps:,.0f} steps, which a rule then took.")
-    learners = [run for run in runs.values() if run.forecast in ("learned", "persistence")]
-    if learners and case.survey.history_days < 7:
+    if any(run.forecast and not run.sees_future for run in runs.values()) and case.survey.history_days < 7:
         warnings.append(
             f"The forecast starts with {case.survey.history_days} days of history; it needs a week to do well."
+        )
+    return warnings + (foresight_warnings(case) if any(run.plant.controls for run in runs.values()) else [])
+
+
+def _breach_notes(run: Run, baseline: Run | None, step_hours: float) -> list[str]:
+    notes, series, unmet = [], run.timeseries, f"{number(run.metrics['unmet_hours'], 1)} unmet hours"
+    unmet += f" against the baseline's {number(baseline.metrics['unmet_hours'], 1)}" if baseline else ""
+    if GRID_LIMIT in run.breaches:
+        hours, excess = run.metrics["over_limit_hours"], number(run.metrics["over_limit_kw"], 1)
+        notes.append(f"{run.label} is over the grid limit for {hours:g} hours, by up to {excess} kW.")
+    if UNSERVED_COOLING in run.breaches:
+        what = "its chiller runs flat out and falls behind the baseline's"
+        if "unmet_cooling_kw" in series:
+            what = f"{number(series['unmet_cooling_kw'].sum() * step_hours, 1)} kWh of cooling go unserved"
+        notes.append(f"{run.label} gives up comfort: {what}, with {unmet}.")
+    if COMFORT in run.breaches:
+        warmer = ""
+        if baseline and "cooling_setpoint_c" in run.building_controls and "cooling_setpoint_c" in series:
+            warmer_k = (series["cooling_setpoint_c"] - baseline.timeseries["cooling_setpoint_c"]).mean()
+            warmer = f", and a cooling set point that is {number(warmer_k, 2, '+')} K from the baseline's on average"
+        notes.append(f"{run.label} gives up comfort: {unmet}{warmer}.")
+    return notes
+
+
+def _promise_warnings(runs: Mapping[str, Run], promise: Promise) -> list[str]:
+    warnings, labels_by_reason = [], dict[str, list[str]]()
+    for label, run in runs.items():
+        share, reason = promise.capture(run)
+        if reason and label != "baseline":
+            labels_by_reason.setdefault(reason, []).append(label)
+        if share > 1 + MODEL_ERROR_SHARE:
+            warnings.append(
+                f"{label} passes the ideal by {percent(share - 1, 1)}. The ideal rests on our models of the plant, "
+                "and this building's plant departs from them."
+            )
+    warnings += [f"There is no capture for {', '.join(one)}: {why}." for why, one in labels_by_reason.items()]
+    if shed := [name for name in promise.idle.breaches if name != GRID_LIMIT]:
+        warnings.append(
+            f"With idle storage this plant {_breach_words(shed)}, so the {dollars(promise.equipment_savings_usd)} "
+            "that the equipment saves cannot be had without storage."
+        )
+    if promise.ideal_breaches:
+        warnings.append(f"Even the ideal {_breach_words(promise.ideal_breaches)}: the plant is too small.")
+    elif promise.control_savings_usd < -SMALLEST_SAVING_USD:
+        warnings.append(f"The ideal costs more than idle storage, which {_breach_words(promise.idle.breaches)}.")
+    if gap_usd := promise.ideal["gap_usd"]:
+        warnings.append(
+            f"The ideal's saving is an upper bound. The best plan that was found saves {dollars(gap_usd)} less, "
+            f"a gap of {percent(promise.ideal['gap'], 1)}."
         )
     return warnings
 
@@ -135,85 +211,40 @@ def _zone_note(zone: Mapping[str, float]) -> str:
     )
 
 
-def _bill_part(runs: Mapping[str, Run], ideal: Ideal | None) -> Part:
+def _device_costs(metrics: Mapping[str, float]) -> dict[str, str]:
+    """The titles of the lines that devices add to the bill."""
+    keys = [key for key in metrics if key.endswith("_cost_usd") and key not in BILL_COSTS]
+    return {key: _COST_TITLES.get(key, key.removesuffix("_cost_usd").replace("_", " ").capitalize()) for key in keys}
+
+
+def _bill_part(runs: Mapping[str, Run], promise: Promise | None) -> Part:
+    metrics: dict[str, Mapping[str, float]] = {run.title: run.metrics for run in runs.values()}
+    metrics |= {"ideal": promise.ideal} if promise else {}
+    costs = {key: title for one in metrics.values() for key, title in _device_costs(one).items()}
     columns = {
         "energy_cost_usd": "Energy $",
         "demand_cost_usd": "Demand $",
         "fixed_cost_usd": "Fixed $",
-        **(
-            {"gas_cost_usd": "Gas $", "start_cost_usd": "Starts $"}
-            if "gas_cost_usd" in next(iter(runs.values())).metrics
-            else {}
-        ),
+        **{key: f"{title} $" for key, title in costs.items()},
         "bill_usd": "Bill $",
         "energy_kwh": "Bought kWh",
         "emissions_kg": "CO2 kg",
     }
-    metrics: dict[str, Ideal] = {run.title: run.metrics for run in runs.values()}
-    metrics |= {"ideal": ideal} if ideal else {}
     rows = [[title, *(number(values.get(key)) for key in columns)] for title, values in metrics.items()]
-    return Part(
-        "The bill", "", Table(["Controller", *columns.values()], rows), [savings_figure(runs, ideal)] if ideal else []
-    )
+    figures = [_savings_figure(metrics, costs)] if promise else []
+    return Part("The bill", "", Table(["Controller", *columns.values()], rows), figures)
 
 
-def run_parts(runs: Mapping[str, Run], featured: str) -> list[Part]:
-    parts = [
-        Part(
-            "Load, price and state of charge",
-            "The days around the peak. Drag to zoom, double-click for the whole period, and click a name to show it.",
-            figures=[load_figure(runs, featured)],
-        )
-    ]
-    if requests := _request_table(runs):
-        parts.append(
-            Part(
-                "Requested against realised",
-                f"The chart shows {runs[featured].title}; positive is charging. The plant clips a request to what it "
-                "can do. The battery also departs from it to hold a grid limit, and the tank to help a small chiller.",
-                requests,
-                [request_figure(runs, featured)],
-            )
-        )
-    if "zone_c" in runs[featured].timeseries:
-        parts.append(
-            Part("The enclosure", figures=[columns_figure(runs, {"zone_c": "Air (C)", "hvac_kw": "HVAC (kW)"})])
-        )
-    if shown := {name: title for name, title in _BUILDING_COLUMNS.items() if name in runs[featured].timeseries}:
-        parts.append(Part("The building", figures=[columns_figure(runs, shown)]))
-    comfort = "Time in which an occupied zone missed its set point or, in a replay, cooling went unserved."
-    if any(run.metrics["unmet_hours"] for run in runs.values()):
-        parts.append(Part("Comfort", comfort, figures=[comfort_figure(runs)]))
-    else:
-        parts.append(Part("Comfort", "No run had an unmet hour."))
-    if messages := _engine_messages(runs):
-        rows = [[str(position), text] for position, text in enumerate(messages, 1)]
-        parts.append(
-            Part("Severe messages from EnergyPlus", "None of them ended a run.", Table([], rows, numeric=False))
-        )
-    return parts
-
-
-def _engine_messages(runs: Mapping[str, Run]) -> list[str]:
-    """The first from each of the engine's routines. `summary.json` has them all."""
-    by_routine: dict[str, str] = {}
-    for run in runs.values():
-        for text in run.details.get("engine_messages", []):
-            by_routine.setdefault(text.split(":")[0], textwrap.shorten(text, 220))
-    return list(by_routine.values())[:12]
-
-
-def _request_table(runs: Mapping[str, Run]) -> Table | None:
-    rows = []
-    for run in runs.values():
-        series = run.timeseries
-        hours = (series.index[1] - series.index[0]).total_seconds() / 3600
-        for store in (store for store in STORES if f"{store}_kw" in series):
-            energies_kwh = [
-                (sign * series[f"{store}_{suffix}"]).clip(lower=0).sum() * hours
-                for sign in (1, -1)
-                for suffix in ("request_kw", "kw")
-            ]
-            rows.append([f"{run.title}, {store}", *map(number, energies_kwh)])
-    header = ["kWh", "Charge requested", "Charge realised", "Discharge requested", "Discharge realised"]
-    return Table(header, rows) if rows else None
+def _savings_figure(metrics: Mapping[str, Mapping[str, float]], costs: Mapping[str, str]) -> Any:
+    baseline = {**metrics["baseline"], "end_state_usd": 0.0}
+    rows = {text(title): figures for title, figures in metrics.items() if title != "baseline"}
+    figure = new_figure([""], 130 + 42 * len(rows))
+    parts = {"energy_cost_usd": "Energy charges", "demand_cost_usd": "Demand charges", "end_state_usd": "End state"}
+    if any(figures["fixed_cost_usd"] != baseline["fixed_cost_usd"] for figures in rows.values()):
+        parts["fixed_cost_usd"] = "Minimum charge"
+    for position, (key, name) in enumerate({**parts, **costs}.items()):
+        saved_usd = [baseline.get(key, 0.0) - figures.get(key, 0.0) for figures in rows.values()]
+        figure.add_trace(go.Bar(y=list(rows), x=saved_usd, name=name, orientation="h", marker_color=colour(position)))
+    figure.update_layout(barmode="relative", hovermode="y unified")
+    figure.update_xaxes(title_text="Saved against the baseline ($)", tickformat=",", hoverformat=",.0f")
+    return figure.update_yaxes(autorange="reversed", type="category")

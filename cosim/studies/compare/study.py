@@ -2,44 +2,46 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import combinations
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from cosim.errors import InputError
 from cosim.files import PathLike, read_bytes, sha256
-from cosim.forecast.forecaster import Outlook
+from cosim.forecast.forecaster import Series
 from cosim.inputs.scenario import STORES, Scenario
 from cosim.inputs.scenario_file import ScenarioLike, as_toml, load_scenario
 from cosim.loop.case import Case
 from cosim.loop.entrant import ControllerLike, Entrant, folder_name, with_unique_labels
-from cosim.loop.run import Run, RunStopped, Tick, baseline_entrant, baseline_loads, run_entrant, with_gas
-from cosim.optimize.campus_period import ideal_campus
-from cosim.optimize.ideal import ideal_grid_kw
+from cosim.loop.ledger import savings_usd
+from cosim.loop.run import Run, RunStopped, baseline_entrant, foreseen, idle_entrant, run_entrant
 from cosim.report.page import Page
+from cosim.studies.compare.promise import Promise, needs_idle_run, promise
 from cosim.studies.compare.report import comparison_page
 from cosim.studies.output import STUDY_FILES, OutputFolder, as_csv, summary_head
 from cosim.studies.pool import Pool, Progress
+from cosim.studies.preparing import prepare
 from cosim.studies.result import Result
-from cosim.tariff.bill import bill_metrics, monthly_bill
+from cosim.user_code import is_python_file
 
 Controllers = ControllerLike | Sequence[ControllerLike] | Mapping[str, ControllerLike] | None
-
-_SMALLEST_IDEAL_SAVING_USD = 0.005
 
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Result):
-    """The result of `run` or `compare`."""
+    """The result of `run` or `compare`. docs/results.md explains every figure."""
 
     _case: Case
     _runs: dict[str, Run]
     _controller_hashes: dict[str, str]
     ideal: dict[str, float] | None = None
-    """The bill of the whole-period optimum. `run` has none."""
+    """The bill of the whole-period optimum, in dollars. `run` has none."""
+    _promise: Promise | None = None
 
     @property
     def scenario(self) -> Scenario:
@@ -48,15 +50,26 @@ class Comparison(Result):
     @property
     def table(self) -> pd.DataFrame:
         """One row for each controller."""
-        table = pd.DataFrame([run.metrics for run in self._runs.values()], pd.Index(self._runs, name="controller"))
-        if self.ideal:
-            table["savings_usd"] = table["bill_usd"]["baseline"] - table["bill_usd"] - table["end_state_usd"]
-            promised_usd = self.ideal["savings_usd"]
-            has_promise = promised_usd > _SMALLEST_IDEAL_SAVING_USD
-            table["capture"] = table["savings_usd"] / promised_usd if has_promise else float("nan")
+        runs = list(self._runs.values())
+        table = pd.DataFrame([run.metrics for run in runs], pd.Index(self._runs, name="controller"))
+        if promised := self._promise:
+            table["savings_usd"] = [savings_usd(promised.baseline.metrics, run.metrics) for run in runs]
+            table["capture"] = [promised.capture(run)[0] for run in runs]
         return table.assign(
-            forecast=pd.Series({label: run.forecast for label, run in self._runs.items()}, dtype=object)
+            forecast=pd.Series([run.forecast for run in runs], table.index, object),
+            breaches=pd.Series([list(run.breaches) for run in runs], table.index, object),
         )
+
+    @property
+    def equipment_savings_usd(self) -> float | None:
+        """What the scenario's plant saves with idle storage, as a smaller chiller does. `run` has none."""
+        return self._promise.equipment_savings_usd if self._promise else None
+
+    @property
+    def best(self) -> str | None:
+        """The label of the run that saves most among those with no breach. None if all have one, and for `run`."""
+        fair = [label for label, run in self._runs.items() if not run.breaches]
+        return str(self.table["savings_usd"][fair].round(2).idxmax()) if self._promise and fair else None
 
     @property
     def timeseries(self) -> dict[str, pd.DataFrame]:
@@ -75,11 +88,23 @@ class Comparison(Result):
             label: row | {"timeseries": _series_file(label), "details": self._runs[label].details}
             for label, row in ((str(label), row) for label, row in self.table.to_dict("index").items())
         }
+        for label, run in self._runs.items():
+            runs[label]["foresight"] = run.foresight(case)
+            if self._promise:
+                runs[label]["no_capture_because"] = self._promise.capture(run)[1]
         head = summary_head(study, as_toml(case.scenario), hashes, case.survey.engine_version)
-        return head | {"runs": runs} | ({"ideal": self.ideal} if self.ideal else {})
+        if not (promised := self._promise):
+            return head | {"runs": runs}
+        return head | {
+            "runs": runs,
+            "best": self.best,
+            "equipment_savings_usd": promised.equipment_savings_usd,
+            "equipment_breaches": promised.idle.breaches,
+            "ideal": promised.ideal | {"breaches": promised.ideal_breaches},
+        }
 
     def page(self) -> Page:
-        return comparison_page(self._case, self._runs, self.table, self.ideal)
+        return comparison_page(self._case, self._runs, self.table, self._promise, self.best)
 
     def _csv_files(self) -> dict[str, pd.DataFrame]:
         return {_series_file(label): run.timeseries for label, run in self._runs.items()}
@@ -93,17 +118,22 @@ def run(
     overrides: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Run one controller, by default the scenario's, in this process. Files are written only with `out`."""
+    """Run one controller, by default the scenario's, in this process. Files are written only with `out`.
+
+    `scenario` is a bundled name, a path, a dict or a `Scenario`, and `overrides` changes its dotted keys.
+    `controller` is a name, a .py file, a function or a class. `progress` takes a job's label, its steps done and
+    its steps in all.
+    """
     loaded = load_scenario(scenario, overrides)
     entrant = Entrant.parse(controller or loaded.controller.name, loaded.controller)
     if entrant.code is None:
         loaded = loaded.with_tables(controller=entrant.settings)
     with _saving_steps_so_far(out, [entrant]), Pool(1, progress) as pool:
         case = prepare(loaded, pool)
-        steps, truth = case.whole_timeline.steps, None
-        if entrant.forecast == "perfect":
-            truth = pool.result(pool.submit("baseline, for the perfect forecast", steps, baseline_loads, case, None))
-        finished = pool.result(pool.submit(entrant.label, steps, run_entrant, case, entrant, truth))
+        steps, future = case.whole_timeline.steps, None
+        if entrant.sees_future:
+            future = pool.result(pool.submit("baseline, for the perfect forecast", steps, foreseen, case, None))
+        finished = pool.result(pool.submit(entrant.label, steps, run_entrant, case, entrant, future))
     return Comparison(case, {entrant.label: finished}, _file_hashes([entrant]))._saved_to(out)
 
 
@@ -120,6 +150,7 @@ def compare(
 
     By default they are the rules and the scenario's controller. A dict gives them labels of your choice.
     "mixes" races the MPC with every mix of the battery, the ice and the office's own mass.
+    `workers` is the number of processes, by default one for each core. The other parameters are those of `run`.
     """
     loaded = load_scenario(scenario, overrides)
     entrants = _entrants(loaded, controllers)
@@ -128,37 +159,23 @@ def compare(
     return result._saved_to(out)
 
 
-def prepare(scenario: Scenario, pool: Pool) -> Case:
-    with pool.announcing("reading inputs, sizing the building"):
-        return Case.prepare(scenario)
-
-
 def compare_case(case: Case, rivals: Sequence[Entrant], pool: Pool) -> Comparison:
-    steps = case.whole_timeline.steps
-    futures = {"baseline": pool.submit("baseline", steps, run_entrant, case, baseline_entrant(case))}
+    def submit(label: str, entrant: Entrant, future: Series | None = None) -> Future[Run]:
+        return pool.submit(label, case.whole_timeline.steps, run_entrant, case, entrant, future)
+
+    baseline_job = submit("baseline", baseline_entrant(case))
     # Those that forecast are the slow ones, so they start first.
-    for entrant in sorted(rivals, key=lambda entrant: entrant.forecast is None):
-        if entrant.forecast != "perfect":
-            futures[entrant.label] = pool.submit(entrant.label, steps, run_entrant, case, entrant)
-    baseline = pool.result(futures["baseline"])
-    truth = baseline_loads(case, baseline)
-    for entrant in rivals:
-        if entrant.forecast == "perfect":
-            futures[entrant.label] = pool.submit(entrant.label, steps, run_entrant, case, entrant, truth)
-    ideal = pool.result(pool.submit("ideal", 1, _ideal, case, truth))
-    ideal["savings_usd"] = baseline.metrics["bill_usd"] - ideal["bill_usd"]
-    runs = {"baseline": baseline} | {entrant.label: pool.result(futures[entrant.label]) for entrant in rivals}
-    return Comparison(case, runs, _file_hashes(rivals), ideal)
-
-
-def _ideal(case: Case, truth: Outlook, tick: Tick) -> dict[str, float]:
-    load_kw = truth.other_kw + case.baseline_plant.chiller_electric_kw(truth.cooling_kw, truth.wetbulb_c)
-    setup = replace(case.setup(case.plant, case.scenario.controller), rates=case.rates.for_load(load_kw))
-    if setup.plant.campus:
-        grid_kw, gas_kwh, starts_usd = ideal_campus(setup, truth.other_kw, truth.drybulb_c)
-        return with_gas(bill_metrics(monthly_bill(grid_kw, case.rates)), case, gas_kwh, starts_usd)
-    grid_kw = ideal_grid_kw(setup, truth.other_kw, truth.cooling_kw, truth.wetbulb_c)
-    return bill_metrics(monthly_bill(grid_kw, case.rates))
+    waiting = sorted(rivals, key=lambda entrant: entrant.forecast is None)
+    jobs = {entrant.label: submit(entrant.label, entrant) for entrant in waiting if not entrant.sees_future}
+    idle_job = submit("idle storage", idle_entrant()) if needs_idle_run(case) else None
+    baseline = pool.result(baseline_job)
+    baseline = baseline.against(baseline, case)
+    idle = pool.result(idle_job).against(baseline, case) if idle_job else None
+    future = foreseen(case, (idle or baseline) if case.survey.storage_adds_load else baseline)
+    jobs |= {entrant.label: submit(entrant.label, entrant, future) for entrant in waiting if entrant.sees_future}
+    promised = pool.result(pool.submit("ideal", 1, promise, case, baseline, idle))
+    runs = {entrant.label: pool.result(jobs[entrant.label]).against(baseline, case) for entrant in rivals}
+    return Comparison(case, {"baseline": promised.baseline} | runs, _file_hashes(rivals), promised.ideal, promised)
 
 
 def _entrants(scenario: Scenario, controllers: Controllers) -> list[Entrant]:
@@ -185,7 +202,10 @@ def _entrants(scenario: Scenario, controllers: Controllers) -> list[Entrant]:
 
 
 def _file_hashes(entrants: Sequence[Entrant]) -> dict[str, str]:
-    return {f"controller {entrant.label}": sha256(read_bytes(entrant.file)) for entrant in entrants if entrant.file}
+    files = {f"controller {entrant.label}": entrant.file for entrant in entrants if entrant.file}
+    forecasts = {entrant.label: entrant.forecast or "" for entrant in entrants}
+    files |= {f"forecaster {label}": Path(name) for label, name in forecasts.items() if is_python_file(name)}
+    return {name: sha256(read_bytes(path)) for name, path in files.items()}
 
 
 def _series_file(label: str, stem: str = "timeseries") -> str:

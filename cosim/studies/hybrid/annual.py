@@ -10,6 +10,7 @@ from cosim.studies.hybrid.limits import hybrid_efficiency
 from cosim.studies.hybrid.search import lowest_levels
 from cosim.studies.hybrid.site import Site, Stores
 from cosim.studies.sizing.keys import annuity_factor
+from cosim.tariff.bill import before_minimums_usd, demand_cost_usd, with_minimums_usd
 
 _ENDLESS_DAYS = 3
 
@@ -24,7 +25,7 @@ def annual_table(site: Site, stores: Stores, times_per_year: float = 1.0) -> pd.
         battery_share, settings.battery_efficiency, settings.thermal_efficiency
     )
     capital_usd = stores.battery_kwh * settings.battery_usd_per_kwh + stores.thermal_kwh * settings.thermal_usd_per_kwh
-    utility_usd = gross_usd - refill_usd / efficiency  # equation 4.7
+    utility_usd = _kept_usd(site, gross_usd - refill_usd / efficiency)  # equation 4.7
     table = {
         "battery_kwh": stores.battery_kwh,
         "thermal_kwh": stores.thermal_kwh,
@@ -39,8 +40,26 @@ def annual_table(site: Site, stores: Stores, times_per_year: float = 1.0) -> pd.
     return pd.DataFrame(table)
 
 
+def _kept_usd(site: Site, monthly_usd: Floats) -> Floats:
+    """The year's saving, less what minimum charges take back."""
+    if not site.rates.has_minimum:
+        return np.asarray(monthly_usd.sum(axis=0))
+    charges_usd = before_minimums_usd(site.load_kw, site.rates)[:, None]
+    return with_minimums_usd(charges_usd, site.rates) - with_minimums_usd(charges_usd - monthly_usd, site.rates)
+
+
+def _demand_savings_usd(site: Site, level_kw: Floats) -> Floats:
+    """By month and mix, through the shaved charge's tiers and ratchet if it has any."""
+    charge = site.charge
+    if charge is None or charge.schedule is None or not (charge.schedule.is_tiered or charge.ratchet):
+        usd_per_kw = site.by_month(site.demand_usd_per_kw).max(axis=0)
+        return np.asarray(usd_per_kw[:, None] * (site.peaks_kw[:, None] - level_kw))
+    after_usd = np.column_stack([demand_cost_usd(charge, site.rates, levels_kw) for levels_kw in level_kw.T])
+    return demand_cost_usd(charge, site.rates, site.peaks_kw)[:, None] - after_usd
+
+
 def _shaving(site: Site, stores: Stores) -> tuple[Floats, Floats, Floats]:
-    """What is saved, what refilling would cost without losses, and each store's energy, top power and hours.
+    """By month, what is saved and what refilling would cost without losses; and each store's energy, power and hours.
 
     The thermal store takes all that it can, so the battery's share is the least that is possible.
     """
@@ -63,17 +82,16 @@ def _shaving(site: Site, stores: Stores) -> tuple[Floats, Floats, Floats]:
             use[0, row] += power_kw
             np.maximum(use[1, row], power_kw, out=use[1, row])
             use[2, row] += power_kw > 1e-6
-    rates_usd_per_kw = site.by_month(site.demand_usd_per_kw).max(axis=0)
     cheapest = np.array([np.quantile(site.rates.price_usd_per_kwh[span], 0.1) for span in site.months])
-    gross_usd = rates_usd_per_kw @ (site.peaks_kw[:, None] - level_kw) + spared_usd.sum(axis=0)
+    gross_usd = _demand_savings_usd(site, level_kw) + spared_usd
     yearly = np.array([use[0].sum(axis=1) * hours, use[1].max(axis=1), use[2].sum(axis=1) * hours])
-    return gross_usd, cheapest @ use[0].sum(axis=0) * hours, yearly
+    return gross_usd, cheapest[:, None] * use[0].sum(axis=0) * hours, yearly
 
 
 def _shifting(site: Site, stores: Stores) -> tuple[Floats, Floats, Floats]:
     """As `_shaving`. Each store is taken to discharge evenly through the dear hours."""
     count, hours = len(stores.battery_kwh), site.hours
-    gross_usd, refill_usd, use = np.zeros(count), np.zeros(count), np.zeros((3, 2, count))
+    (gross_usd, refill_usd), use = np.zeros((2, len(site.months), count)), np.zeros((3, 2, count))
     for first in range(0, len(site.load_kw), site.per_day):
         day = slice(first, first + site.per_day)
         price = site.rates.price_usd_per_kwh[day]
@@ -88,8 +106,9 @@ def _shifting(site: Site, stores: Stores) -> tuple[Floats, Floats, Floats]:
         both_kwh = np.minimum(load_kw, cooling_kw + stores.battery_kw).sum(axis=0) * hours
         most_kwh = np.minimum(stores.battery_kwh, stores.battery_kw * min(refill_hours, dear.sum() * hours))
         energy_kwh = np.array([np.minimum(most_kwh, both_kwh - tank_kwh), tank_kwh])
-        gross_usd += energy_kwh.sum(axis=0) * price[dear].mean()
-        refill_usd += energy_kwh.sum(axis=0) * price[cheap].mean()
+        month = site.rates.month[first] - site.rates.month[0]
+        gross_usd[month] += energy_kwh.sum(axis=0) * price[dear].mean()
+        refill_usd[month] += energy_kwh.sum(axis=0) * price[cheap].mean()
         use[0] += energy_kwh
         use[1] = np.maximum(use[1], energy_kwh / (dear.sum() * hours))
         use[2] += (energy_kwh > 1e-9) * dear.sum() * hours

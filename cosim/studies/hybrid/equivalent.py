@@ -1,5 +1,7 @@
 """A mix as a battery, an ice tank and a chiller of the plant models, and the LP on that plant."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
@@ -8,7 +10,7 @@ from cosim.arrays import Floats
 from cosim.devices.battery.device import Battery
 from cosim.devices.chiller.device import Chiller
 from cosim.devices.ice.device import IceTank
-from cosim.optimize.blocks import Reservoir, battery_block, ice_block
+from cosim.devices.window import Window
 from cosim.optimize.solver import Solver
 from cosim.plant.plant import Plant
 from cosim.studies.hybrid.site import Site, Stores
@@ -57,16 +59,14 @@ def lp_levels_kw(site: Site, stores: Stores, start_kwh: Floats) -> Floats:
         counts = site.counts[span]
         if not counts.any():
             continue
-        first, start, peak_kw = np.arange(len(counts)) == 0, cp.Variable(2), cp.Variable()
-        rings = [
-            Reservoir(1.0 * ~first, first * start[0], 0.0, plant.battery.energy_kwh),
-            Reservoir(1.0 * ~first, first * start[1] * cop, 0.0, plant.ice.capacity_kwh),
-        ]
-        battery = battery_block(plant.battery, rings[0], hours, plant.battery.power_kw)
-        ice = ice_block(
-            plant.ice, rings[1], hours, plant.ice.capacity_kwh, plant.ice.chiller_kw, site.thermal_kw[span] * cop
+        start, peak_kw, sizes = cp.Variable(2), cp.Variable(), plant.sizes()
+        window = Window.over(site.rates[span], "sizing", plant, cooling_kw=site.thermal_kw[span] * cop)
+        battery, ice = (
+            store.block(replace(store.terms({}, window), start_kwh=window.is_first * kwh), sizes)
+            for store, kwh in ((plant.battery, start[0]), (plant.ice, start[1] * cop))
         )
-        grid_kw = site.load_kw[span] + battery.electric_kw + ice.electric_kw - ice.discharge_kw / cop
+        stores_kw = battery.flows_kw["electric"] + ice.flows_kw["electric"] + ice.flows_kw["cooling"] / cop
+        grid_kw = site.load_kw[span] + stores_kw
         gained_kwh = cp.Variable(len(counts))
         since = sparse.eye_array(len(counts)) - sparse.eye_array(len(counts), k=-1)
         gain_kw = battery.charge_kw * plant.battery.charge_efficiency + ice.charge_kw / cop

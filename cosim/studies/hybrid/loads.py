@@ -1,21 +1,22 @@
 """The total and cooling-electricity loads of a scenario, with and without its PV and EV charging."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Self
 
 import numpy as np
 
-from cosim.arrays import Floats
+from cosim.arrays import Bools, Floats
 from cosim.errors import InputError
 from cosim.inputs.scenario import Scenario
 from cosim.inputs.scenario_file import load_scenario
 from cosim.loop.case import Case
-from cosim.loop.run import baseline_columns
+from cosim.loop.run import baseline_loads
 from cosim.studies.hybrid.keys import Hybrid
 from cosim.studies.hybrid.site import Site
 from cosim.studies.pool import Pool
 from cosim.studies.sizing.year import year_case, yearly_rates
+from cosim.tariff.rates import NO_PERIOD, DemandCharge
 
 _PART_NAMES = {"pv_kw": "PV", "ev_kw": "EV"}
 
@@ -31,10 +32,11 @@ class Loads:
     def prepare(cls, scenario: Scenario, pool: Pool) -> Self:
         step_minutes = scenario.period.step_minutes if scenario.period.step_minutes in (15, 30, 60) else 15
         changes: dict[str, object] = {"sizing": {"step_minutes": step_minutes}, "period.history_days": 0, "ice": None}
+        changes |= dict.fromkeys(scenario.added_devices)
         if scenario.building.emulator == "idf":
             changes["building.sensors.cooling_electric_j"] = {"meter": "Cooling:Electricity"}
         case = year_case(load_scenario(scenario, changes), pool)
-        columns = pool.run_here("a year of loads", case.whole_timeline.steps, baseline_columns, case, None)
+        columns = pool.run_here("a year of loads", case.whole_timeline.steps, baseline_loads, case, None)
         if "cooling_electric_j" in columns:
             thermal_kw = columns["cooling_electric_j"] / 3.6e6 / case.timeline.step_hours
         elif (measured_kw := columns.get("cooling_electric_kw", columns.get("chiller_electric_kw"))) is not None:
@@ -58,6 +60,15 @@ class Loads:
         """Of several demand charges, the one that costs most is shaved."""
         rates = yearly_rates(self.case).for_load(load_kw)
         in_season = np.isin(rates.times.month, settings.demand_months)
-        charges = [charge.usd_per_kw * in_season for charge in rates.demand] or [np.zeros(len(load_kw))]
-        dearest = max(charges, key=lambda rate: sum((rate * load_kw)[span].max() for span in rates.months()))
-        return Site(load_kw, self.thermal_kw, rates, dearest)
+        rates = replace(rates, demand=tuple(_only(charge, in_season) for charge in rates.demand))
+        dearest = max(
+            rates.demand,
+            key=lambda charge: sum((charge.usd_per_kw * load_kw)[span].max() for span in rates.months()),
+            default=None,
+        )
+        return Site(load_kw, self.thermal_kw, rates, dearest.usd_per_kw if dearest else np.zeros(len(load_kw)), dearest)
+
+
+def _only(charge: DemandCharge, steps: Bools) -> DemandCharge:
+    schedule = charge.schedule and replace(charge.schedule, period=np.where(steps, charge.schedule.period, NO_PERIOD))
+    return replace(charge, usd_per_kw=charge.usd_per_kw * steps, schedule=schedule)

@@ -8,20 +8,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cosim.arrays import Floats
+from cosim.devices.device import State
 from cosim.inputs.scenario_file import load_scenario
 from cosim.loop.case import Case
 from cosim.loop.entrant import Entrant
+from cosim.loop.ledger import Columns, Ledger, savings_usd
+from cosim.loop.playback import Playback
 from cosim.loop.run import Tick, run_entrant
+from cosim.loop.stepper import follow
+from cosim.plant.plant import Plant
 from cosim.studies.hybrid.dispatch import shave, shift
 from cosim.studies.hybrid.equivalent import equivalent_plant, lp_levels_kw
 from cosim.studies.hybrid.search import lowest_levels
 from cosim.studies.hybrid.site import Site, Stores
-from cosim.tariff.bill import monthly_bill
+from cosim.tariff.gas import Gas
 
 
-def dispatch_series(site: Site, stores: Stores) -> pd.DataFrame:
-    """The analytical dispatch as requests, and what the plant models make of them."""
+def dispatch_series(site: Site, stores: Stores) -> tuple[pd.DataFrame, float]:
+    """The analytical dispatch as requests with what the plant models make of them, and its saving in dollars."""
     if site.counts.any():
         levels = lowest_levels(site, stores)
         dispatch, level_kw = (
@@ -30,32 +34,42 @@ def dispatch_series(site: Site, stores: Stores) -> pd.DataFrame:
         )
     else:
         dispatch, level_kw = shift(site, stores), np.full(len(site.load_kw), np.nan)
-    plant, cop, hours = equivalent_plant(stores, float(site.thermal_kw.max())), stores.settings.cop_base, site.hours
-    requests_kw, (battery, ice) = dispatch.metered_kw(stores), (plant.battery, plant.ice)
-    columns: dict[str, Any] = dict.fromkeys(("battery_kw", "thermal_store_kw", "battery_soc", "thermal_soc"), 0.0)
-    if battery and battery.energy_kwh:
-        powers_kw, before = battery.follow(dispatch.start_kwh[0] / battery.energy_kwh, requests_kw[0].tolist(), hours)
-        columns |= {"battery_kw": powers_kw, "battery_soc": np.roll(before, -1)}
-    if ice and ice.capacity_kwh:
-        asked_kw = np.maximum(dispatch.gain_kw[1], -site.thermal_kw) * cop
-        ice_kw, socs = map(
-            np.array, ice.follow(dispatch.start_kwh[1] * cop / ice.capacity_kwh, asked_kw.tolist(), hours)
-        )
-        columns |= {
-            "thermal_store_kw": np.where(ice_kw > 0, ice_kw / ice.chiller_cop, ice_kw / cop),
-            "thermal_soc": socs,
-        }
-    asked = {"battery_request_kw": requests_kw[0], "thermal_request_kw": requests_kw[1]}
-    loads = {"load_kw": site.load_kw, "cooling_electric_kw": site.thermal_kw, "level_kw": level_kw}
-    series = pd.DataFrame(loads | asked | columns, site.rates.times)
-    series.insert(0, "grid_kw", series[["load_kw", "battery_kw", "thermal_store_kw"]].sum(axis=1))
-    return series
+    whole, cop = equivalent_plant(stores, float(site.thermal_kw.max())), stores.settings.cop_base
+    assert whole.battery and whole.ice
+    plant = replace(whole, battery=whole.battery.installed(), ice=whole.ice.without_least_charge().installed())
+    requests_kw, starts_kwh = dispatch.metered_kw(stores), dispatch.start_kwh * (1, cop)
+    socs = {
+        store.soc_key: float(kwh) / store.full_kwh
+        for store, kwh in zip(whole.stores.values(), starts_kwh, strict=True)
+        if store.full_kwh
+    }
+    wetbulb_c = np.zeros(len(site.load_kw))  # the equivalent chiller is the same in any weather
+    building = Playback(plant, site.hours, site.load_kw - site.thermal_kw, site.thermal_kw * cop, wetbulb_c)
+    requests = {"battery_kw": requests_kw[0], "ice_kw": dispatch.gain_kw[1] * cop}
+    followed = follow(plant, building.step, site.hours, wetbulb_c, requests, socs)
+    columns = followed.columns
+    series = {
+        "grid_kw": columns["grid_kw"],
+        "load_kw": site.load_kw,
+        "cooling_electric_kw": site.thermal_kw,
+        "level_kw": level_kw,
+        "battery_request_kw": requests_kw[0],
+        "thermal_request_kw": requests_kw[1],
+        "battery_kw": columns.get("battery_kw", 0.0),
+        "thermal_store_kw": columns["building_kw"] - site.load_kw if plant.ice else 0.0,
+        "battery_soc": columns.get("battery_soc", 0.0),
+        "thermal_soc": columns.get("ice_soc", 0.0),
+    }
+    return pd.DataFrame(series, site.rates.times), billed_savings_usd(
+        site, plant, columns, followed.first, followed.last
+    )
 
 
-def billed_savings_usd(site: Site, grid_kw: Floats) -> float:
-    """By the bill calculator, under every charge of the tariff."""
-    before, after = (float(monthly_bill(kw, site.rates)["total_usd"].sum()) for kw in (site.load_kw, grid_kw))
-    return before - after
+def billed_savings_usd(site: Site, plant: Plant, series: Columns, first: State, last: State) -> float:
+    """By the ledger: under every charge of the tariff, and less the cost of ending emptier."""
+    ledger = Ledger(plant, site.rates, np.zeros(len(site.load_kw)), Gas())
+    without = ledger.account({"grid_kw": site.load_kw}, first, first, site.load_kw)
+    return savings_usd(without, ledger.account(series, first, last, site.load_kw))
 
 
 def against_lp(site: Site, stores: Stores, tick: Tick) -> dict[str, Any]:
@@ -89,9 +103,8 @@ def closed_loop(
             "holidays": sorted(case.survey.holidays),
         }
         replayed = load_scenario(scenario, {"building": building}).with_tables(
-            battery=plant.battery, ice=plant.ice, chiller=plant.chiller
+            battery=plant.battery, ice=plant.ice, chiller=plant.chiller, **dict.fromkeys(scenario.added_devices)
         )
-        sized = replace(Case.prepare(replayed), recent_load_kw=site.load_kw)
-        run = run_entrant(sized, Entrant.parse(controller, scenario.controller), tick=tick)
-    savings_usd = billed_savings_usd(site, run.timeseries["grid_kw"].to_numpy()) - run.metrics["end_state_usd"]
-    return {"controller": run.title, "billed_savings_usd": savings_usd}, run.timeseries
+        run = run_entrant(Case.prepare(replayed), Entrant.parse(controller, scenario.controller), tick=tick)
+    saved_usd = billed_savings_usd(site, run.plant, run.timeseries, run.first_state, run.last_state)
+    return {"controller": run.title, "billed_savings_usd": saved_usd, "breaches": run.breaches}, run.timeseries

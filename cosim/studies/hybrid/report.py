@@ -106,6 +106,8 @@ def _verdict(figures: Figures) -> str:
             f" In closed loop, {run['controller']} delivers {dollars(run['billed_savings_usd'])} of the "
             f"{dollars(promised_usd)} promised on the bill."
         )
+    if run and run["breaches"]:
+        verdict += f" That run has a breach: {', '.join(run['breaches'])}."
     return verdict
 
 

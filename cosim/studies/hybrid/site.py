@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from cosim.arrays import Bools, Floats
 from cosim.studies.hybrid.keys import Hybrid
-from cosim.tariff.rates import Rates
+from cosim.tariff.rates import DemandCharge, Rates
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,8 @@ class Site:
     rates: Rates
     demand_usd_per_kw: Floats
     """Of the one demand charge that is shaved; 0 in the steps that it does not count."""
+    charge: DemandCharge | None = None
+    """That charge itself, for its tiers and ratchet."""
 
     @property
     def hours(self) -> float:

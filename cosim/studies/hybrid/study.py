@@ -1,7 +1,7 @@
 """`hybrid`: Brandt's analytical sizing of a battery and a thermal store."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,12 +19,13 @@ from cosim.studies.hybrid.annual import annual_table, most_reduction_kw, sizes_f
 from cosim.studies.hybrid.keys import Hybrid
 from cosim.studies.hybrid.limits import longest_shaving_hours
 from cosim.studies.hybrid.loads import Loads
-from cosim.studies.hybrid.mix import against_lp, billed_savings_usd, closed_loop, dispatch_series
+from cosim.studies.hybrid.mix import against_lp, closed_loop, dispatch_series
 from cosim.studies.hybrid.report import hybrid_page
 from cosim.studies.hybrid.site import Site, Stores
 from cosim.studies.output import STUDY_FILES, OutputFolder, summary_head
 from cosim.studies.pool import Pool, Progress
 from cosim.studies.result import Result
+from cosim.studies.sizing.year import times_per_year
 
 _CSV_FILES = ("grid.csv", "required.csv", "dispatch/timeseries.csv", "closed-loop/timeseries.csv")
 _LADDER = np.concatenate([[0], 0.5 ** np.arange(9)[::-1]])
@@ -98,7 +99,7 @@ def hybrid(
     with Pool(workers, progress) as pool:
         loads = Loads.prepare(loaded, pool)
         sites = {name: loads.site(load_kw, settings) for name, load_kw in loads.variants().items()}
-        site, times = list(sites.values())[-1], max(365 / loads.case.timeline.days, 1.0)
+        site, times = list(sites.values())[-1], times_per_year(loads.case)
         here = pool if len(sites) > 1 else Pool(1, progress)
         futures = {name: here.submit(name, 2, _survey, one, settings, times) for name, one in sites.items()}
         grids, required = zip(*(here.result(future) for future in futures.values()), strict=True)
@@ -106,11 +107,9 @@ def hybrid(
         best = list(variants.values())[-1]["best"]
         battery_kwh, thermal_kwh = mix or (best["battery_kwh"], best["thermal_kwh"])
         stores = Stores.of(battery_kwh, thermal_kwh, settings)
-        timeseries = {"dispatch": dispatch_series(site, stores)}
-        chosen = annual_table(site, stores, times).iloc[0].to_dict()
-        chosen["billed_savings_usd"] = billed_savings_usd(
-            _as_billed(site), timeseries["dispatch"]["grid_kw"].to_numpy()
-        )
+        series, billed_usd = dispatch_series(site, stores)
+        timeseries = {"dispatch": series}
+        chosen = annual_table(site, stores, times).iloc[0].to_dict() | {"billed_savings_usd": billed_usd}
         figures = {
             "notes": _notes(loads.case, site, times),
             "limits": _limits(site, stores),
@@ -119,14 +118,14 @@ def hybrid(
         }
         checking = pool.submit("the LP", 1, against_lp, site, stores) if check and site.counts.any() else None
         if controller:
-            job = closed_loop, loads.case, _as_billed(site), stores, controller
+            job = closed_loop, loads.case, site, stores, controller
             figures["closed_loop"], timeseries["closed-loop"] = pool.run_here(controller, len(site.load_kw), *job)
         figures |= {"variants": variants} | ({"lp": pool.result(checking)} if checking else {})
     by_name = dict(zip(sites, grids, strict=True))
     return HybridResult(loaded, loads.case, by_name, figures, required[-1], timeseries)._saved_to(out)
 
 
-def _survey(site: Site, settings: Hybrid, times_per_year: float, tick: Tick) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _survey(site: Site, settings: Hybrid, repeats: float, tick: Tick) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The annual grid, and the sizes that each month's reductions need."""
     most_kw = most_reduction_kw(site, settings) if site.counts.any() else np.zeros(len(site.months))
     required = pd.concat(
@@ -148,7 +147,7 @@ def _survey(site: Site, settings: Hybrid, times_per_year: float, tick: Tick) -> 
         paying_kwh = max(coarse["best"][f"{store}_kwh"], coarse[f"{store}_alone"][f"{store}_kwh"])
         most_kwh = stated_kwh or float(f"{np.clip(2.5 * paying_kwh, useful_kwh / 50, useful_kwh):.2g}")
         axes.append(np.linspace(0, most_kwh, settings.grid_points))
-    return annual_table(site, Stores.of(axes[0][:, None], axes[1], settings), times_per_year), required
+    return annual_table(site, Stores.of(axes[0][:, None], axes[1], settings), repeats), required
 
 
 def _best_mixes(grid: pd.DataFrame) -> dict[str, Any]:
@@ -167,19 +166,6 @@ def _best_mixes(grid: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _as_billed(site: Site) -> Site:
-    """With no demand charges in the months that `demand_months` leaves out."""
-    free = ~site.by_step(site.by_month(site.demand_usd_per_kw).any(axis=0).astype(float)).astype(bool)
-    if not site.counts.any() or not free.any():
-        return site
-    demand = [
-        replace(one, schedule=replace(one.schedule, period=np.where(free, -1, one.schedule.period)))
-        for one in site.rates.demand
-        if one.schedule
-    ]
-    return replace(site, rates=replace(site.rates, demand=tuple(demand)))
-
-
 def _limits(site: Site, stores: Stores) -> dict[str, float]:
     price = site.rates.price_usd_per_kwh
     return {
@@ -192,9 +178,9 @@ def _limits(site: Site, stores: Stores) -> dict[str, float]:
     }
 
 
-def _notes(case: Case, site: Site, times_per_year: float) -> list[str]:
+def _notes(case: Case, site: Site, repeats: float) -> list[str]:
     notes, rates = list(site.rates.warnings), site.rates
-    if times_per_year > 1:
+    if repeats > 1:
         notes.append(f"The load does not cover a whole year. Its {case.timeline.days} days are scaled up to one.")
     if site.counts.any() and (len(rates.demand) > 1 or rates.ratchet or np.ptp(rates.price_usd_per_kwh) > 0):
         notes.append(

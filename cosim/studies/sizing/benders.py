@@ -11,28 +11,29 @@ from cosim.arrays import Floats
 from cosim.errors import RunError
 from cosim.optimize.solver import Solver
 from cosim.studies.sizing.master import Master
-from cosim.studies.sizing.model import BATTERY_KWH, ICE_KWH, Operation, SizingProblem
+from cosim.studies.sizing.model import SizingProblem, kg_per_kw, operation
 
 _LEVEL_SHARE = 0.5
 _FIRST_REACH = 0.01
 _TRIFLE_SHARE = 0.02
 _MOST_ROUNDS = 400
-_FIRST_GUESS = np.array([0.25, 0.25, 0.5, 0.25, 1.0])
 
 
 @dataclass(frozen=True)
 class Candidate:
     """Sizes and a year's dispatch that the LP allows. A mix of two is allowed too."""
 
-    point: Floats
+    sizes: Floats
+    starts_kwh: Floats
+    """The energy in each store as each month begins, month by month."""
     cost_usd: float
     emissions_kg: float
-    battery_kw: Floats
-    ice_kw: Floats
+    plans_kw: Floats
+    """A row for each store."""
 
     @property
-    def sizes(self) -> Floats:
-        return self.point[:5]
+    def point(self) -> Floats:
+        return np.concatenate([self.sizes, self.starts_kwh])
 
     def objective_usd(self, usd_per_kg: float) -> float:
         return self.cost_usd + usd_per_kg * self.emissions_kg
@@ -46,29 +47,25 @@ class _Month:
     """One HiGHS model that is kept, so that each solve starts from the last."""
 
     def __init__(self, problem: SizingProblem, span: slice) -> None:
-        count = len(problem.stores)
-        self._given, values, usd_per_kg = cp.Variable(5 + 2 * count), cp.Parameter(5 + 2 * count), cp.Parameter()
-        start_kwh = self._given[5 : 5 + count] if count else None
-        self._operation = operation = Operation(problem, span, self._given[:5], usd_per_kg, start_kwh)
-        constraints, objective_usd = [self._given >= values, self._given <= values], operation.objective_usd
-        for position, store in enumerate(operation.stores.values()):
+        sizes, count = len(problem.names), len(problem.stores)
+        self._given, usd_per_kg = cp.Variable(sizes + 2 * count), cp.Parameter()
+        values, start_kwh = cp.Parameter(self._given.size), self._given[sizes : sizes + count] if count else None
+        self._month = month = operation(problem, span, self._given[:sizes], usd_per_kg, start_kwh)
+        self._kg_per_kw = kg_per_kw(problem, span)
+        month.constraints += [self._given >= values, self._given <= values]
+        for position, store in enumerate(month.stores.values()):
             # Priced, not required, so that every point has a cost and a cut.
-            short_kwh = cp.Variable()
-            constraints += [short_kwh >= 0, store.stored_kwh[-1] + short_kwh >= self._given[5 + count + position]]
-            objective_usd += problem.penalty_usd_per_kw * short_kwh
-        whole = cp.Problem(cp.Minimize(objective_usd), operation.constraints + constraints)
-        self._solver = Solver(whole, [values, usd_per_kg])
+            short_kwh, next_start_kwh = cp.Variable(), self._given[sizes + count + position]
+            month.constraints += [short_kwh >= 0, store.stored_kwh[-1] + short_kwh >= next_start_kwh]
+            month.cost_usd += problem.penalty_usd_per_kw * short_kwh
+        self._solver = Solver(month.problem, [values, usd_per_kg])
 
     def solve(self, given: Floats, usd_per_kg: float) -> tuple[float, float, Floats, Floats]:
-        """The objective, the emissions, the objective's slopes, and the battery's and the tank's power."""
-        operation, solution = self._operation, self._solver.solve([given, usd_per_kg])
-        grid_kw = solution[operation.tariff.grid_kw]
-        powers_kw = np.zeros((2, len(grid_kw)))
-        for row, place in enumerate((BATTERY_KWH, ICE_KWH)):
-            if store := operation.stores.get(place):
-                powers_kw[row] = solution[store.charge_kw] - solution[store.discharge_kw]
-        emissions_kg = float(operation.kg_per_kw @ (grid_kw + solution[operation.tariff.export_kw]))
-        return solution.objective, emissions_kg, self._solver.reduced_costs(self._given), powers_kw
+        """The objective, the emissions, the objective's slopes, and each store's power."""
+        meter, solution = self._month.meter, self._solver.solve([given, usd_per_kg])
+        bought_kw = solution[meter.grid_kw] + solution[meter.export_kw]
+        plans_kw = np.reshape([store.power_kw(solution) for store in self._month.stores.values()], (-1, len(bought_kw)))
+        return solution.objective, float(self._kg_per_kw @ bought_kw), self._solver.reduced_costs(self._given), plans_kw
 
 
 class Benders:
@@ -78,26 +75,14 @@ class Benders:
         self.problem, self._threads, self._tick = problem, threads, tick
         self._spans = problem.rates.months()
         self._months: list[_Month] = []
-        peak_kw, cooling_kw = (
-            max(float(np.abs(problem.other_kw).max()), 1e-3),
-            max(float(problem.cooling_kw.max()), 1.0),
-        )
-        self._typical = typical = np.array(
-            [2 * peak_kw, 0.5 * peak_kw, 3 * cooling_kw, 0.3 * cooling_kw, 0.5 * cooling_kw]
-        )
+        peak_kw = max(float(np.abs(problem.other_kw).max()), 1e-3)
         rates = problem.rates
         demand_usd = sum(charge.usd_per_kw.max() for charge in rates.demand)
         monthly_usd = peak_kw * (
             np.abs(rates.price_usd_per_kwh).sum() * rates.step_hours / len(self._spans) + demand_usd
         )
         self._typical_usd = max(float(monthly_usd), 1e-3 * peak_kw) / 100
-        self._master = Master(problem, len(self._spans), typical, self._typical_usd)
-        sizes = np.clip(_FIRST_GUESS * typical, problem.lowest, problem.highest)
-        sizes[4] = (
-            np.clip(problem.plant.chiller.rated_kw, problem.lowest[4], problem.highest[4])
-            if problem.plant.chiller
-            else 0
-        )
+        self._master, sizes = Master(problem, len(self._spans), self._typical_usd), problem.first_guess
         starts_kwh = [(store.min_soc + store.max_soc) / 2 * sizes[place] for store, place in problem.stores]
         self._first_point = np.concatenate([sizes, starts_kwh * len(self._spans)])
         self._prices_tried: list[float] = []
@@ -115,10 +100,10 @@ class Benders:
         stepped = bool(self.problem.steps.any())
         self.solve(usd_per_kg, gap)
         self._evaluate(self._master.lower_bound(usd_per_kg, stepped)[1], usd_per_kg)
-        point = self._best(usd_per_kg, stepped).point.copy()
-        for position, (_, place) in enumerate(self.problem.stores):
-            if 0 < point[place] < _TRIFLE_SHARE * self._typical[place] and not self.problem.lowest[place]:
-                point[place : place + 2] = point[5 + position :: len(self.problem.stores)] = 0
+        problem, point = self.problem, self._best(usd_per_kg, stepped).point
+        for position, (store, place) in enumerate(problem.stores):
+            if 0 < point[place] < _TRIFLE_SHARE * problem.typical[place] and not problem.lowest[place]:
+                point[problem.places(store)] = point[len(problem.names) + position :: len(problem.stores)] = 0
                 self._evaluate(point.copy(), usd_per_kg)
         return self.solve(usd_per_kg, gap)
 
@@ -171,7 +156,8 @@ class Benders:
             objectives_usd, emissions_kg, slopes, powers_kw = zip(*threads.map(solve, months()), strict=True)
         for month, objective_usd in enumerate(objectives_usd):
             self._master.add_cut(month, usd_per_kg, point, objective_usd, slopes[month])
-        cost_usd = sum(objectives_usd) - usd_per_kg * sum(emissions_kg) + float(self.problem.annuity_usd @ point[:5])
-        self.candidates.append(Candidate(point, cost_usd, sum(emissions_kg), *np.hstack(powers_kw)))
+        sizes, starts_kwh = np.split(point, [len(self.problem.names)])
+        cost_usd = sum(objectives_usd) - usd_per_kg * sum(emissions_kg) + float(self.problem.annuity_usd @ sizes)
+        self.candidates.append(Candidate(sizes, starts_kwh, cost_usd, sum(emissions_kg), np.hstack(powers_kw)))
         self._prices_tried.append(usd_per_kg)
         self._tick()

@@ -1,12 +1,22 @@
 """The `[sizing]` table of a scenario."""
 
+from collections.abc import Collection
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, ConfigDict, Field
 
+from cosim.devices.catalog import size_specs
+from cosim.errors import suggest
 from cosim.section import Fraction, Positive, Section, Size
 
-Asset = Literal["battery", "ice", "chiller"]
+
+def _check_asset(name: str) -> str:
+    if name not in (known := {device for device, _ in size_specs().values()}):
+        raise ValueError(f"'{name}' is no device that can be sized. {suggest(name, known)}")
+    return name
+
+
+Asset = Annotated[str, AfterValidator(_check_asset)]
 
 
 def annuity_factor(discount_rate: float, years: float) -> float:
@@ -15,7 +25,10 @@ def annuity_factor(discount_rate: float, years: float) -> float:
 
 
 class Sizes(Section):
-    """One optional value for each of the five sizes."""
+    """One optional value for each size: the five below, and those of added devices."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Size] = Field(init=False)
 
     battery_kwh: Size | None = None
     battery_kw: Size | None = None
@@ -23,9 +36,12 @@ class Sizes(Section):
     ice_chiller_kw: Size | None = None
     base_chiller_kw: Size | None = None
 
+    @classmethod
+    def _further_keys(cls) -> Collection[str]:
+        return size_specs().keys() - cls.model_fields.keys()
 
-SIZE_NAMES = tuple(Sizes.model_fields)
-ASSET_OF_SIZE = dict(zip(SIZE_NAMES, ("battery", "battery", "ice", "ice", "chiller"), strict=True))
+    def get(self, name: str) -> float | None:
+        return getattr(self, name, None)
 
 
 class Sizing(Section):
@@ -57,8 +73,9 @@ class Sizing(Section):
 
     @property
     def unit_prices_usd(self) -> dict[str, float]:
+        """Of the bundled devices. An added one has its prices in its own table."""
         battery, chiller = (self.battery_usd_per_kwh, self.battery_usd_per_kw), self.chiller_usd_per_kw
-        return dict(zip(SIZE_NAMES, (*battery, self.ice_usd_per_kwh, chiller, chiller), strict=True))
+        return dict(zip(Sizes.model_fields, (*battery, self.ice_usd_per_kwh, chiller, chiller), strict=True))
 
     def limit(self, name: str) -> float | None:
         """The least of the stated maximum and what fits in the room (Yu et al., equations 9 and 20)."""
@@ -67,4 +84,4 @@ class Sizing(Section):
             "ice_kwh": (self.ice_floor_m2, self.ice_kwh_per_m3),
         }.get(name, (None, 0.0))
         fits = None if floor_m2 is None else floor_m2 * self.room_height_m * kwh_per_m3
-        return min((limit for limit in (getattr(self.max, name), fits) if limit is not None), default=None)
+        return min((limit for limit in (self.max.get(name), fits) if limit is not None), default=None)

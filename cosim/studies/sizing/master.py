@@ -1,6 +1,6 @@
 """What Benders cuts have shown about the year's cost, as a small LP in the sizes.
 
-A point holds the five sizes and then each store's energy at each month's start. Every month has one
+A point holds the sizes and then each store's energy at each month's start. Every month has one
 variable for its cost and one for its emissions, so a cut found at one price of CO2 holds at every other.
 """
 
@@ -16,11 +16,12 @@ _SUM_WEIGHT = 0.3
 
 
 class Master:
-    def __init__(self, problem: SizingProblem, months: int, typical: Floats, typical_usd: float) -> None:
+    def __init__(self, problem: SizingProblem, months: int, typical_usd: float) -> None:
         """The LP is scaled by typical sizes and a typical cost."""
         self._months, self._stores, self._usd = months, problem.stores, typical_usd
+        typical, self._sizes = problem.typical, len(problem.names)
         places = [place for _, place in problem.stores] * months
-        self.length = 5 + len(places)
+        self.length = self._sizes + len(places)
         self._unit = np.concatenate([np.where(problem.steps > 0, problem.steps, typical), typical[places]])
         self._typical = np.concatenate([typical, typical[places]])
         self._lowest = np.concatenate([problem.lowest, np.zeros(len(places))])
@@ -32,13 +33,14 @@ class Master:
         for position, (store, place) in enumerate(problem.stores * months):
             for sign, soc in ((1, store.min_soc), (-1, store.max_soc)):
                 row = np.zeros(self.length + 2 * months)
-                row[[5 + position, place]] = sign, -sign * soc
+                row[[self._sizes + position, place]] = sign, -sign * soc
                 self._add(row, 0.0, float(typical[place]))
 
     def places(self, month: int) -> list[int]:
         """Where a point holds the sizes, this month's start and the next one's."""
         count = len(self._stores)
-        return [*range(5), *(5 + count * (m % self._months) + n for m in (month, month + 1) for n in range(count))]
+        starts = (count * (one % self._months) + n for one in (month, month + 1) for n in range(count))
+        return [*range(self._sizes), *(self._sizes + place for place in starts)]
 
     def add_cut(self, month: int, usd_per_kg: float, point: Floats, objective_usd: float, slopes: Floats) -> None:
         row = np.zeros(self.length + 2 * self._months)
@@ -68,7 +70,7 @@ class Master:
         )
         scaled = centre / self._typical
         floors = np.concatenate([self._floors, [-level_usd / self._usd], scaled, -scaled, np.zeros(n)])
-        weights = np.where(np.arange(n) < 5, _SUM_WEIGHT, _SUM_WEIGHT / self._months)
+        weights = np.where(np.arange(n) < self._sizes, _SUM_WEIGHT, _SUM_WEIGHT / self._months)
         return self._solve(np.concatenate([np.zeros(known.shape[1]), weights, [1.0]]), rows, floors, stepped)[1]
 
     def _add(self, row: Floats, floor: float, scale: float) -> None:

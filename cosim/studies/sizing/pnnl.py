@@ -115,7 +115,7 @@ def _one_site(year: Year, flat_rate_too: bool, tick: Tick) -> dict[str, Any]:
             year, case=replace(year.case, scenario=year.case.scenario.with_tables(tariff=_FLAT_TEXAS))
         )
         (cheapest,) = front_designs(earlier_year, 0, [0], 1, tick)[1]
-    loads_kw = {"cooling": year.loads.cooling_kw, "electric": baseline.timeseries["grid_kw"].to_numpy()}
+    loads_kw = {"cooling": year.cooling_kw, "electric": baseline.timeseries["grid_kw"].to_numpy()}
     return {
         "loads_kw": {name: {"peak": values.max(), "mean": values.mean()} for name, values in loads_kw.items()},
         "baseline": baseline.figures,

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable, Mapping
 
+from cosim.devices.catalog import size_specs
 from cosim.report.page import Page, Part, Table, number, percent
 from cosim.studies.sizing import pnnl_published as published
 from cosim.studies.sizing.front import spread
-from cosim.studies.sizing.report import SIZE_TITLES, Figures
+from cosim.studies.sizing.report import Figures
 
 Sites = Mapping[str, Figures]
 
-_SIZE_HEADER = [SIZE_TITLES[name] for name in published.SIZE_ORDER]
+_SIZE_HEADER = [size_specs()[name][1].title for name in published.SIZE_ORDER]
 _REASONS = {
     "Loads": "The papers do not give their model's version, and its loads are not those of the 90.1-2019 prototype. "
     "Their Boston peak of 3,811 kW does not fit their own August demand charge, which is for 1,815 kW.",

@@ -6,24 +6,19 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 
+from cosim.devices.catalog import BUNDLED, device_class, device_names, size_specs
+from cosim.loop.breaches import GRID_LIMIT, UNSERVED_COOLING
 from cosim.loop.case import Case
 from cosim.loop.run import Run
 from cosim.report.charts import GREY, colour, new_figure, open_on, steps_line
 from cosim.report.facts import case_facts
 from cosim.report.page import Page, Part, Table, dollars, number, percent
-from cosim.report.runs import STORES
-from cosim.studies.compare.report import run_parts
+from cosim.report.run_parts import run_parts
+from cosim.report.runs import store_titles
 from cosim.studies.sizing.keys import Sizing
 
 Figures = Mapping[str, Any]
 
-SIZE_TITLES = {
-    "battery_kwh": "Battery kWh",
-    "battery_kw": "Battery kW",
-    "ice_kwh": "Ice kWh",
-    "ice_chiller_kw": "Ice chiller kW",
-    "base_chiller_kw": "Base chiller kW",
-}
 _MONEY_TITLES = {
     "capital_usd": "Capital $",
     "bill_usd": "Bill $ a year",
@@ -56,7 +51,7 @@ def sizing_page(
         subtitle=subtitle(case),
         verdict=_verdict(summary),
         table=promise_table(summary["baseline"], summary, validation),
-        warnings=[*summary["notes"], *validation_warnings(validation)],
+        warnings=[*_equipment_note(summary), *summary["notes"], *validation_warnings(validation)],
         legend=legend + (" Delivered is against the baseline of the same closed-loop run." if validation else ""),
         parts=parts,
     )
@@ -70,7 +65,8 @@ def subtitle(case: Case) -> str:
 
 def shown_sizes(*designs: Figures) -> dict[str, str]:
     """The titles of the sizes that any of the designs has."""
-    return {name: title for name, title in SIZE_TITLES.items() if any(design["sizes"][name] for design in designs)}
+    specs = size_specs().items()
+    return {name: spec.title for name, (_, spec) in specs if any(design["sizes"].get(name) for design in designs)}
 
 
 def _verdict(summary: Figures) -> str:
@@ -81,6 +77,11 @@ def _verdict(summary: Figures) -> str:
         f"a battery of {number(sizes['battery_kwh'])} kWh and {number(sizes['battery_kw'])} kW"
         * (sizes["battery_kwh"] > 0),
         f"{number(sizes['ice_kwh'])} kWh of ice" * (sizes["ice_kwh"] > 0),
+        *(
+            f"{number(sizes[name])} {spec.title.split()[-1]} of {spec.title.rsplit(maxsplit=1)[0].lower()}"
+            for name, (device, spec) in size_specs().items()
+            if device not in BUNDLED and sizes.get(name)
+        ),
         f"a {number(chiller_kw)} kW chiller in place of {number(full_kw)} kW" * (abs(chiller_kw - full_kw) > 0.5),
     ]
     if not any(pieces):
@@ -91,6 +92,21 @@ def _verdict(summary: Figures) -> str:
     if not validation:
         return f"{design}, {promise}. Add --validate to see what a real controller delivers."
     return f"{design}, MPC delivers {dollars(validation['delivered']['net_savings_usd'])}, where {promise}."
+
+
+def _equipment_note(summary: Figures) -> list[str]:
+    bare, full_kw = summary["without_storage"], summary["baseline"]["sizes"]["base_chiller_kw"]
+    has_storage = any(size for name, size in summary["sizes"].items() if name != "base_chiller_kw")
+    if abs(bare["base_chiller_kw"] - full_kw) <= 0.5 or not has_storage:
+        return []
+    alone = (
+        f"With no storage, a {number(bare['base_chiller_kw'])} kW chiller saves {dollars(bare['bill_savings_usd'])} a "
+        f"year on the bill and {dollars(bare['net_savings_usd'])} after the annuity"
+    )
+    if UNSERVED_COOLING in bare["breaches"]:
+        return [f"{alone}, but it leaves cooling unserved."]
+    added_usd = summary["net_savings_usd"] - bare["net_savings_usd"]
+    return [f"{alone}, and serves every step's load. So storage itself adds {dollars(added_usd)} after the annuity."]
 
 
 def promise_table(baseline: Figures, promised: Figures, validation: Figures | None) -> Table:
@@ -119,10 +135,13 @@ def validation_warnings(validation: Figures | None) -> list[str]:
         ending = "No allowed size holds it."
         if last["comfort_holds"]:
             ending = f"It was enlarged to {number(last['base_chiller_kw'])} kW, which holds it."
+        fault = "leaves cooling unserved" if UNSERVED_COOLING in first["breaches"] else "misses comfort"
         warnings.append(
-            f"The {number(first['base_chiller_kw'])} kW chiller misses comfort: {number(first['unmet_hours'])} unmet "
+            f"The {number(first['base_chiller_kw'])} kW chiller {fault}: {number(first['unmet_hours'])} unmet "
             f"hours against the baseline's {number(validation['baseline']['unmet_hours'])}. {ending}"
         )
+    if GRID_LIMIT in last["breaches"]:
+        warnings.append(f"Under MPC the site is up to {number(last['over_limit_kw'], 1)} kW over its grid limit.")
     if last["net_savings_usd"] < -0.005:
         warnings.append("Under a real controller this design does not pay for itself.")
     if validation["emulator"] == "replay":
@@ -171,20 +190,24 @@ def assumptions_part(case: Case) -> Part:
     facts = {
         topic: fact
         for topic, fact in case_facts(case).items()
-        if topic not in ("Battery", "Ice", "Base chiller", "Controller")
+        if topic not in ("Controller", *(device_class(name).title for name in device_names()))
     }
     facts["Prices"] = (
         f"Battery ${settings.battery_usd_per_kwh:g} per kWh and ${settings.battery_usd_per_kw:g} per kW; ice "
         f"${settings.ice_usd_per_kwh:g} per kWh; chillers ${settings.chiller_usd_per_kw:g} per kW. Paid off over "
         f"{settings.years:g} years at {percent(settings.discount_rate, 1)}, with no ageing, replacement or upkeep."
     )
-    facts["Chosen"] = f"{', '.join(settings.assets).capitalize()}. Other storage is as stated, and its capital counts."
+    for device, spec in size_specs().values():
+        if spec.price_key and (table := case.scenario.added_devices.get(device)):
+            facts["Prices"] += f" {spec.title}: ${getattr(table, spec.price_key):g} each."
+    chosen = ", ".join(settings.assets).replace("_", " ").capitalize()
+    facts["Chosen"] = f"{chosen}. Other storage is as stated, and its capital counts."
     return Part("Assumptions", table=Table([], list(facts.items()), numeric=False))
 
 
 def _plan_figure(plan: pd.DataFrame, baseline: pd.DataFrame) -> Any:
-    stores = [store for store in STORES if f"{store}_soc" in plan]
-    titles = ["Grid (kW)", *(f"{STORES[store]} SOC" for store in stores)]
+    stores = store_titles(plan)
+    titles = ["Grid (kW)", *(f"{stores[store]} SOC" for store in stores)]
     figure = new_figure(titles, 340 + 120 * len(stores), [2.6, *[1] * len(stores)])
     figure.add_trace(steps_line(baseline["grid_kw"], "baseline", GREY), 1, 1)
     figure.add_trace(steps_line(plan["grid_kw"], "plan", colour(0)), 1, 1)

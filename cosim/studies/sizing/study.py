@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -20,17 +20,25 @@ from cosim.studies.pool import Pool, Progress
 from cosim.studies.result import Result
 from cosim.studies.sizing import front
 from cosim.studies.sizing.benders import Benders
-from cosim.studies.sizing.design import Design, baseline_design, planned_design, savings
-from cosim.studies.sizing.keys import ASSET_OF_SIZE, SIZE_NAMES
+from cosim.studies.sizing.design import (
+    Design,
+    baseline_design,
+    design_without_storage,
+    planned_design,
+    refitted_plant,
+    savings,
+)
 from cosim.studies.sizing.model import SizingProblem
 from cosim.studies.sizing.pareto_report import pareto_page
-from cosim.studies.sizing.report import SIZE_TITLES, sizing_page
+from cosim.studies.sizing.report import sizing_page
 from cosim.studies.sizing.validation import Validation, run_validation
-from cosim.studies.sizing.year import Year
+from cosim.studies.sizing.year import CHILLER_KW, Year
 
 PAPER_WEIGHTS = (0, 10, 33, 56, 79, 101, 124, 147, 170, 200)
 
 _MOST_POINTS = 100
+_MOST_FITS = 3
+_NESTED = ("sizes", "without_storage")
 _CSV_FILES = ("plan/timeseries.csv", "points.csv", "baseline/timeseries.csv", "mpc/timeseries.csv")
 # The front is proven more loosely than one design: its points lie much farther apart than this.
 _FRONT_GAP_FACTOR = 5
@@ -114,7 +122,7 @@ class Pareto(_Sized):
 
 
 def _flat(rows: Mapping[Any, Mapping[str, Any]]) -> pd.DataFrame:
-    flat = {name: row["sizes"] | {key: row[key] for key in row if key != "sizes"} for name, row in rows.items()}
+    flat = {name: row["sizes"] | {key: row[key] for key in row if key not in _NESTED} for name, row in rows.items()}
     return pd.DataFrame.from_dict(flat, orient="index")
 
 
@@ -129,23 +137,57 @@ def size(
 ) -> SizingResult:
     """Choose the sizes with the lowest yearly bill plus annuity.
 
-    With `validate`, the design then runs for the year under MPC with the learned forecast.
+    With `validate`, the design then runs for the year under MPC with the learned forecast. The scenario's `[sizing]`
+    table has the prices and limits, and the other parameters are those of `compare`.
     """
     loaded = _load(scenario, overrides, out)
     usd_per_kg = loaded.emissions.usd_per_tonne / 1000
     with Pool(workers, progress) as pool:
         year = Year.prepare(loaded, pool)
-        problem, baseline = year.problem(usd_per_kg), baseline_design(year)
+        benders, planned = pool.run_here("sizing", 20, cheapest, year, usd_per_kg, usd_per_kg, pool.workers)
+        problem, baseline = benders.problem, baseline_design(year)
 
-        def solve(tick: Tick) -> Design:
-            return planned_design(
-                year, problem, *Benders(problem, pool.workers, tick).polish(usd_per_kg, year.settings.gap)
-            )
-
-        chosen = pool.run_here("sizing", 20, solve)
-        chosen.figures.update(savings(chosen.figures, baseline.figures))
+        bare = design_without_storage(year, problem, baseline)
+        chosen = _unless_storage_loses(problem, planned, bare, usd_per_kg)
+        chosen.figures.update(savings(chosen.figures, baseline.figures), **_equipment_figures(bare, baseline))
         validation = run_validation(year, chosen, usd_per_kg, pool) if validate else None
     return SizingResult(year, baseline, chosen, validation, _notes(year, problem, [chosen]))._saved_to(out)
+
+
+def cheapest(
+    year: Year, usd_per_kg: float, highest_usd_per_kg: float, threads: int, tick: Tick
+) -> tuple[Benders, Design]:
+    """The best design at a price of CO2, and the search that found it.
+
+    A store whose linear model is rough is fitted to its use in that design, and the sizes are chosen again.
+    """
+    problem, tried = year.problem(highest_usd_per_kg), []
+    for _ in range(_MOST_FITS):
+        benders = Benders(problem, threads, tick)
+        design = planned_design(year, problem, *benders.polish(usd_per_kg, year.settings.gap))
+        tried.append((benders, design))
+        if (plant := refitted_plant(problem, design)) is None:
+            break
+        problem = replace(problem, plant=plant)
+    return min(tried, key=lambda one: one[1].objective_usd(usd_per_kg))
+
+
+def _unless_storage_loses(problem: SizingProblem, planned: Design, bare: Design, usd_per_kg: float) -> Design:
+    """The optimiser sees some tariffs only roughly, so the ledger has the last word against buying no storage."""
+    may_go_without = not any(problem.lowest[place] for _, place in problem.stores)
+    is_cheaper = bare.objective_usd(usd_per_kg) < planned.objective_usd(usd_per_kg)
+    if bare.figures["breaches"] or not (may_go_without and is_cheaper):
+        return planned
+    kept = {"planned_annual_cost_usd": bare.figures["annual_cost_usd"], "gap": planned.figures["gap"]}
+    return Design(bare.figures | kept, bare.timeseries)
+
+
+def _equipment_figures(bare: Design, baseline: Design) -> dict[str, Any]:
+    """What the chiller alone would save, with no storage."""
+    saved = savings(bare.figures, baseline.figures)
+    without = {"base_chiller_kw": bare.sizes[CHILLER_KW], "breaches": bare.figures["breaches"]}
+    without |= {name: saved[name] for name in ("bill_savings_usd", "net_savings_usd")}
+    return {"equipment_savings_usd": saved["bill_savings_usd"], "without_storage": without}
 
 
 def pareto(
@@ -200,10 +242,12 @@ def front_designs(
     """In order of weight, with none left out."""
     settings = year.settings
     usd_per_kg, gap = settings.carbon_usd_per_tonne / 1000, _FRONT_GAP_FACTOR * settings.gap
-    problem = year.problem(usd_per_kg * (settings.max_weight if weights is None else max(weights)))
-    benders = Benders(problem, threads, tick)
-    if weights is None or min(weights) == 0:
-        benders.polish(0.0, settings.gap)  # so that the front starts at what `size` finds
+    highest_usd_per_kg = usd_per_kg * (settings.max_weight if weights is None else max(weights))
+    if weights is None or min(weights) == 0:  # so that the front starts at what `size` finds
+        benders = cheapest(year, 0.0, highest_usd_per_kg, threads, tick)[0]
+    else:
+        benders = Benders(year.problem(highest_usd_per_kg), threads, tick)
+    problem = benders.problem
     if weights is None:
         found = front.evenly_spread(benders, problem.highest_usd_per_kg, points, gap)
     else:
@@ -222,18 +266,20 @@ def _load(scenario: ScenarioLike, overrides: Mapping[str, Any] | None, out: Path
 
 
 def _notes(year: Year, problem: SizingProblem, designs: Sequence[Design]) -> list[str]:
-    notes, settings = tariff_warnings(year.case.rates, designs[0].timeseries["grid_kw"].to_numpy(), True), year.settings
+    notes, settings = (
+        tariff_warnings(year.case.rates, designs[0].timeseries["grid_kw"].to_numpy(), "sizing"),
+        year.settings,
+    )
     if year.times_per_year > 1:
         notes.append(
             f"The load does not cover a whole year. Its {year.case.timeline.days} days are scaled up to one, "
             "which misleads if the seasons differ."
         )
-    for place, name in enumerate(SIZE_NAMES):
-        most = problem.highest[place]
-        if ASSET_OF_SIZE[name] in settings.assets and most and any(one.sizes[place] >= 0.999 * most for one in designs):
-            notes.append(f"{SIZE_TITLES[name]} reaches its limit of {number(most)}; see sizing.max.{name}.")
+    for (name, (device, spec)), most in zip(year.specs.items(), problem.highest, strict=True):
+        if device in settings.assets and most and any(one.sizes[name] >= 0.999 * most for one in designs):
+            notes.append(f"{spec.title} reaches its limit of {number(most)}; see sizing.max.{name}.")
     unmet_kwh = max(design.figures["unmet_cooling_kwh"] for design in designs)
-    if unmet_kwh > 1e-4 * year.loads.cooling_kw.sum() * year.rates.step_hours:
+    if unmet_kwh > 1e-4 * year.cooling_kw.sum() * year.rates.step_hours:
         notes.append(f"{number(unmet_kwh)} kWh of cooling go unmet: the limits on the chiller and tank are too tight.")
     excess_kw = max(one.timeseries["grid_kw"].max() for one in designs) - (problem.grid_limit_kw or math.inf)
     if excess_kw > 0.01 * (problem.grid_limit_kw or 0):

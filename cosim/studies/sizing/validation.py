@@ -4,15 +4,14 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+from cosim.loop.breaches import GRID_LIMIT
 from cosim.loop.case import Case
 from cosim.loop.entrant import Entrant
 from cosim.loop.run import Run, baseline_entrant, run_entrant
-from cosim.studies.compare.report import loses_comfort
-from cosim.studies.compare.study import prepare
 from cosim.studies.pool import Pool
-from cosim.studies.sizing.design import Design, savings
-from cosim.studies.sizing.year import Year, yearly_rates
-from cosim.tariff.bill import bill_metrics, monthly_bill
+from cosim.studies.preparing import prepare
+from cosim.studies.sizing.design import Design, savings, yearly_figures
+from cosim.studies.sizing.year import CHILLER_KW, Year, yearly_ledger
 
 # The shares of the way from the chosen chiller to the baseline's that are tried, in turn.
 _ENLARGEMENTS = (0.0, 0.2, 0.45, 0.7, 1.0)
@@ -34,15 +33,14 @@ def run_validation(year: Year, design: Design, usd_per_kg: float, pool: Pool) ->
     baseline_future = pool.submit("validation: baseline", steps, run_entrant, case, baseline_entrant(case))
     attempts = []
     for chiller_kw in _chiller_sizes_kw(year, design):
-        sizes = design.sizes.copy()
-        sizes[4] = chiller_kw
+        sizes = design.sizes | {CHILLER_KW: chiller_kw}
         sized = replace(case, scenario=year.with_sizes(case.scenario, sizes))
         label = "validation: MPC" + (f", {chiller_kw:,.0f} kW chiller" if chiller_kw else "")
         run = pool.result(pool.submit(label, steps, run_entrant, sized, mpc))
         baseline = pool.result(baseline_future)
-        plain = _yearly(year, case, baseline, float(year.prices_usd @ year.baseline_sizes))
-        delivered = _yearly(year, case, run, float(year.prices_usd @ sizes))
-        holds = not loses_comfort(run, baseline)
+        run = run.against(baseline, case)
+        plain, delivered = _yearly(year, case, baseline, year.baseline_sizes), _yearly(year, case, run, sizes)
+        holds = set(run.breaches) <= {GRID_LIMIT}
         attempts.append(delivered | savings(delivered, plain) | {"base_chiller_kw": chiller_kw, "comfort_holds": holds})
         if holds:
             break
@@ -58,7 +56,7 @@ def run_validation(year: Year, design: Design, usd_per_kg: float, pool: Pool) ->
 
 
 def _chiller_sizes_kw(year: Year, design: Design) -> list[float]:
-    chosen_kw, full_kw = float(design.sizes[4]), float(year.baseline_sizes[4])
+    chosen_kw, full_kw = design.sizes[CHILLER_KW], year.baseline_sizes[CHILLER_KW]
     if "chiller" not in year.settings.assets or chosen_kw >= full_kw:
         return [chosen_kw]
     sizes_kw = [chosen_kw + share * (full_kw - chosen_kw) for share in _ENLARGEMENTS]
@@ -68,15 +66,9 @@ def _chiller_sizes_kw(year: Year, design: Design) -> list[float]:
     return [size_kw for size_kw in dict.fromkeys(sizes_kw) if size_kw <= most_kw or size_kw == chosen_kw]
 
 
-def _yearly(year: Year, case: Case, run: Run, capital_usd: float) -> dict[str, Any]:
-    bill = bill_metrics(monthly_bill(run.timeseries["grid_kw"].to_numpy(), yearly_rates(case)))
-    end_state_usd = run.metrics["end_state_usd"] * year.times_per_year
-    return {
-        **{key: value for key, value in bill.items() if key != "energy_kwh"},
-        "annual_cost_usd": bill["bill_usd"] + end_state_usd + capital_usd * year.settings.annuity_factor,
-        "capital_usd": capital_usd,
-        "end_state_usd": end_state_usd,
-        "emissions_kg": run.metrics["emissions_kg"] * year.times_per_year,
-        "unmet_hours": run.metrics["unmet_hours"],
-        "fallback_steps": run.metrics["fallback_steps"],
-    }
+def _yearly(year: Year, case: Case, run: Run, sizes: dict[str, float]) -> dict[str, Any]:
+    account = yearly_ledger(case, run.plant).account(
+        run.timeseries, run.first_state, run.last_state, run.loads["idle_kw"]
+    )
+    counts = {name: run.metrics[name] for name in ("unmet_hours", "fallback_steps")}
+    return yearly_figures(year, sizes, account) | counts | {"breaches": run.breaches}

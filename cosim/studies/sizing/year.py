@@ -1,5 +1,6 @@
 """The year of loads and rates that a sizing works on."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
@@ -10,19 +11,22 @@ import numpy as np
 import pandas as pd
 
 from cosim.arrays import Floats
-from cosim.devices.battery.device import Battery
-from cosim.devices.ice.device import IceTank
+from cosim.devices.catalog import BUNDLED, device_class, resized, size_specs
+from cosim.devices.device import SizeSpec
+from cosim.equipment import check_equipment, scenario_plant
 from cosim.errors import InputError
-from cosim.forecast.forecaster import Outlook
 from cosim.inputs.scenario import Period, Scenario
 from cosim.loop.case import Case
+from cosim.loop.ledger import Ledger
 from cosim.loop.run import baseline_loads
 from cosim.plant.plant import Plant
-from cosim.studies.compare.study import prepare
 from cosim.studies.pool import Pool
-from cosim.studies.sizing.keys import ASSET_OF_SIZE, SIZE_NAMES, Sizing
+from cosim.studies.preparing import prepare
+from cosim.studies.sizing.keys import Sizing
 from cosim.studies.sizing.model import SizingProblem
 from cosim.tariff.rates import Rates
+
+CHILLER_KW = "base_chiller_kw"
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,8 @@ class Year:
 
     asked: Scenario
     case: Case
-    loads: Outlook
+    loads: Mapping[str, Floats]
+    """As `baseline_loads` gives them."""
 
     @classmethod
     def prepare(cls, scenario: Scenario, pool: Pool) -> Self:
@@ -45,9 +50,16 @@ class Year:
 
     @property
     def baseline_kw(self) -> Floats:
-        return self.loads.other_kw + self.case.baseline_plant.chiller_electric_kw(
-            self.loads.cooling_kw, self.loads.wetbulb_c
-        )
+        return self.loads["idle_kw"]
+
+    @property
+    def cooling_kw(self) -> Floats:
+        return self.loads["cooling_kw"]
+
+    @cached_property
+    def other_kw(self) -> Floats:
+        """All but the base chiller."""
+        return self.baseline_kw - self.case.baseline_plant.chiller_electric_kw(self.cooling_kw, self.case.wetbulb_c)
 
     @cached_property
     def rates(self) -> Rates:
@@ -55,85 +67,98 @@ class Year:
 
     @cached_property
     def kg_per_kwh(self) -> Floats:
-        return self.case.emissions_kg_per_kwh * _times_per_year(self.case)
+        return self.case.emissions_kg_per_kwh * self.times_per_year
 
     @property
     def times_per_year(self) -> float:
-        return _times_per_year(self.case)
+        return times_per_year(self.case)
 
     @cached_property
-    def baseline_sizes(self) -> Floats:
-        chiller = self.case.baseline_plant.chiller
-        return np.array([0, 0, 0, 0, chiller.rated_kw if chiller else 0.0])
+    def specs(self) -> dict[str, tuple[str, SizeSpec]]:
+        """Each size with its device: those of the bundled devices, and of the added ones that the scenario names."""
+        named = {*BUNDLED, *self.asked.added_devices, *self.settings.assets}
+        return {size: one for size, one in size_specs().items() if one[0] in named}
 
     @cached_property
-    def stated_sizes(self) -> Floats:
-        plant = self.case.plant
-        battery = (plant.battery.energy_kwh, plant.battery.power_kw) if plant.battery else (0, 0)
-        ice = (plant.ice.capacity_kwh, plant.ice.chiller_kw) if plant.ice else (0, 0)
-        return np.array([*battery, *ice, plant.chiller.rated_kw if plant.chiller else 0], float)
+    def baseline_sizes(self) -> dict[str, float]:
+        return dict.fromkeys(self.specs, 0.0) | self.case.baseline_plant.sizes()
 
     @cached_property
-    def prices_usd(self) -> Floats:
-        """A base chiller that is the same with and without storage is left out of both."""
-        prices = np.array(list(self.settings.unit_prices_usd.values()), float)
-        prices[4] *= "chiller" in self.settings.assets or self.stated_sizes[4] != self.baseline_sizes[4]
+    def stated_sizes(self) -> dict[str, float]:
+        return dict.fromkeys(self.specs, 0.0) | self.case.plant.sizes()
+
+    @cached_property
+    def prices_usd(self) -> dict[str, float]:
+        """For one unit of each size. A base chiller that is the same with and without storage is left out of both."""
+        tables = self.with_sizes(self.asked, self.stated_sizes)
+        prices = {
+            size: getattr(getattr(tables, device), spec.price_key) if spec.price_key else 0.0
+            for size, (device, spec) in self.specs.items()
+        } | self.settings.unit_prices_usd
+        if "chiller" not in self.settings.assets and self.stated_sizes[CHILLER_KW] == self.baseline_sizes[CHILLER_KW]:
+            prices[CHILLER_KW] = 0.0
         return prices
 
-    def plant(self, sizes: Floats) -> Plant:
-        return replace(self.case, scenario=self.with_sizes(self.case.scenario, sizes)).plant
+    def plant(self, sizes: Mapping[str, float]) -> Plant:
+        """What the building itself runs, as a campus does its converters, is part of the year's loads."""
+        return scenario_plant(self.with_sizes(self.case.scenario, sizes), replace(self.case.survey, campus=None))
 
-    @staticmethod
-    def with_sizes(scenario: Scenario, sizes: Floats) -> Scenario:
-        battery_kwh, battery_kw, ice_kwh, ice_chiller_kw, chiller_kw = (float(size) for size in sizes)
-        battery = scenario.battery or Battery(energy_kwh=0, power_kw=0)
-        ice = scenario.ice or IceTank(capacity_kwh=0, chiller_kw=0)
-        return scenario.with_tables(
-            battery=battery.sized(battery_kwh, battery_kw),
-            ice=ice.model_copy(update={"capacity_kwh": ice_kwh, "chiller_kw": ice_chiller_kw}),
-            chiller=scenario.chiller.sized(chiller_kw) if chiller_kw else scenario.chiller,
-        )
+    def with_sizes(self, scenario: Scenario, sizes: Mapping[str, float]) -> Scenario:
+        names = dict.fromkeys(device for device, _ in self.specs.values() if device != "chiller" or sizes[CHILLER_KW])
+        return scenario.with_tables(**{name: resized(name, getattr(scenario, name, None), sizes) for name in names})
 
     def problem(self, highest_usd_per_kg: float) -> SizingProblem:
-        settings, loads = self.settings, self.loads
-        chosen = np.array([ASSET_OF_SIZE[name] in settings.assets for name in SIZE_NAMES])
-        peak_kw = float(np.abs(self.baseline_kw).max())
-        full_kw = self.baseline_sizes[4]
-        # With no limit stated: two days of the peak load, which no daily cycle could use.
-        usual = (48 * peak_kw, 4 * peak_kw, 48 * full_kw, 4 * full_kw, 1.5 * full_kw)
-        limits = [settings.limit(name) for name in SIZE_NAMES]
-        most = [fallback if limit is None else limit for fallback, limit in zip(usual, limits, strict=True)]
-        highest = np.where(chosen, most, self.stated_sizes)
-        # Of a chiller that is far too small, only its absence could be simulated.
-        lowest = np.where(chosen, np.minimum([0, 0, 0, 0, 0.05 * full_kw], highest), self.stated_sizes)
-        kinds = self.with_sizes(self.case.scenario, highest)
+        settings, full_kw = self.settings, self.baseline_sizes[CHILLER_KW]
+        # The limits scale with the baseline's peaks, and the search with the loads that storage works on.
+        peaks_kw = {"electric": float(np.abs(self.baseline_kw).max()), "cooling": full_kw}
+        scales_kw = {
+            "electric": max(float(np.abs(self.other_kw).max()), 1e-3),
+            "cooling": max(float(self.cooling_kw.max()), 1.0),
+        }
+        rows = []
+        for name, (device, spec) in self.specs.items():
+            carrier, lowest, step = device_class(device).carrier, self.stated_sizes[name], 0.0
+            highest, typical = lowest, spec.typical_per_peak_kw * scales_kw[carrier]
+            if device in settings.assets:
+                highest = spec.most_per_peak_kw * peaks_kw[carrier] if (most := settings.limit(name)) is None else most
+                lowest, step = min(spec.least_per_peak_kw * peaks_kw[carrier], highest), settings.steps.get(name) or 0.0
+            first = np.clip(self.baseline_sizes[name] or spec.first_share * typical, lowest, highest)
+            rows.append((self.prices_usd[name] * settings.annuity_factor, lowest, highest, typical, first, step))
+        annuity_usd, lowest_sizes, highest_sizes, typical_sizes, first_guess, steps = np.array(rows).T
+        largest = dict(zip(self.specs, highest_sizes.tolist(), strict=True)) | {CHILLER_KW: full_kw}
+        check_equipment(self.with_sizes(self.case.scenario, largest), self.case.survey)
         return SizingProblem(
-            plant=replace(
-                self.case.baseline_plant,
-                battery=kinds.battery if highest[:2].all() else None,
-                ice=kinds.ice if highest[2] else None,
-            ),
+            plant=self.plant(largest),
             rates=self.rates,
             kg_per_kwh=self.kg_per_kwh,
-            other_kw=loads.other_kw,
-            cooling_kw=loads.cooling_kw,
-            wetbulb_c=loads.wetbulb_c,
+            other_kw=self.other_kw,
+            cooling_kw=self.cooling_kw,
+            wetbulb_c=self.case.wetbulb_c,
             grid_limit_kw=self.asked.site.grid_limit_kw,
-            annuity_usd=self.prices_usd * settings.annuity_factor,
-            lowest=lowest,
-            highest=highest,
-            steps=chosen * np.array([getattr(settings.steps, name) or 0.0 for name in SIZE_NAMES]),
+            names=tuple(self.specs),
+            annuity_usd=annuity_usd,
+            lowest=lowest_sizes,
+            highest=highest_sizes,
+            typical=typical_sizes,
+            first_guess=first_guess,
+            steps=steps,
             highest_usd_per_kg=highest_usd_per_kg,
         )
 
 
-def _times_per_year(case: Case) -> float:
+def times_per_year(case: Case) -> float:
     return max(365 / case.timeline.days, 1.0)
 
 
 def yearly_rates(case: Case) -> Rates:
-    times = _times_per_year(case)
+    times = times_per_year(case)
     return case.rates.scaled(times, 12 / len(case.rates.months()) if times > 1 else 1.0)
+
+
+def yearly_ledger(case: Case, plant: Plant) -> Ledger:
+    """The case's own ledger, scaled up to a year."""
+    times, ledger = times_per_year(case), case.ledger(plant)
+    return replace(ledger, rates=yearly_rates(case), kg_per_kwh=times * ledger.kg_per_kwh, repeats=times)
 
 
 def year_case(scenario: Scenario, pool: Pool) -> Case:
@@ -157,7 +182,8 @@ def year_case(scenario: Scenario, pool: Pool) -> Case:
 
 
 def _checked(case: Case) -> Case:
-    needs_cooling = {"ice", "chiller"} & set((case.scenario.sizing or Sizing()).assets)
+    assets = (case.scenario.sizing or Sizing()).assets
+    needs_cooling = [name for name in assets if device_class(name).carrier == "cooling"]
     if needs_cooling and not case.survey.peak_cooling_kw:
         raise InputError(f"sizing.assets has {min(needs_cooling)}, but the load has no cooling_kw column.")
     return case

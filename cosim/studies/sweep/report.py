@@ -33,6 +33,14 @@ def sweep_page(
     ]
     warnings = [f"Case {case} failed: {error}" for case, error in errors.head(5).items()]
     warnings += [f"These are the first {_MOST_ROWS} rows. cases.csv has all."] * (len(means) > _MOST_ROWS)
+    if (
+        "breaches" in done
+        and (breached := done[done["breaches"].map(lambda names: isinstance(names, list) and bool(names))]).size
+    ):
+        names = ", ".join(dict.fromkeys(name for names in breached["breaches"] for name in names))
+        warnings.append(
+            f"{len(breached)} rows have a breach ({names}), so their costs are no fair match for the others."
+        )
     parts = [Part(metric, figures=[_figure(done, groups, metric)])] if len(done) else []
     if len(differences):
         parts.append(_differences_part(differences, metric))

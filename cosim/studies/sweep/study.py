@@ -1,6 +1,5 @@
 """`sweep`."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -12,7 +11,7 @@ import pandas as pd
 
 from cosim.errors import InputError, suggest
 from cosim.files import PathLike, code_hash
-from cosim.inputs.parcel import Parcel
+from cosim.inputs.parcel import Parcel, with_files
 from cosim.inputs.scenario import Scenario
 from cosim.inputs.scenario_file import ScenarioLike, as_toml, load_scenario
 from cosim.report.page import Page
@@ -137,7 +136,7 @@ def sweep(
 
 
 def _with_whole_paths(options: Mapping[str, Any]) -> dict[str, Any]:
-    """So that the parcel finds controller and weather files."""
+    """So that the parcel finds controller, forecaster and weather files."""
 
     def whole(value: Any) -> Any:
         if isinstance(value, Mapping):
@@ -147,8 +146,7 @@ def _with_whole_paths(options: Mapping[str, Any]) -> dict[str, Any]:
         if callable(value):
             raise InputError("A sweep takes controllers as names or .py files, by which it knows a finished case.")
         text = str(value) if isinstance(value, Path) else value
-        found = isinstance(text, str) and re.fullmatch(r"(.+\.(?:py|epw))(:.*)?", text.strip())
-        return f"{Path(found[1]).expanduser().resolve()}{found[2] or ''}" if found else value
+        return with_files(text.strip(), _whole_path) if isinstance(text, str) else value
 
     listed = {
         name: value.split(",")
@@ -156,6 +154,10 @@ def _with_whole_paths(options: Mapping[str, Any]) -> dict[str, Any]:
         if name in ("controllers", "sites") and isinstance(value, str) and value != "mixes"
     }
     return dict(whole(dict(options) | listed))
+
+
+def _whole_path(name: str) -> str:
+    return str(Path(name).expanduser().resolve()) if name.lower().endswith((".py", ".epw")) else name
 
 
 def _gathered(

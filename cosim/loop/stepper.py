@@ -1,0 +1,81 @@
+"""The one stepper: the devices clip a request, the building runs the step, and the devices follow what it did."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from cosim.arrays import Floats
+from cosim.devices.device import Request, Row, State, Step
+from cosim.exchange import Command, Reading
+from cosim.plant.plant import Plant
+
+Emulate = Callable[[Command], Reading]
+
+_COMMAND_FIELDS = frozenset(field.name for field in fields(Command))
+
+
+class Stepper:
+    """Closed-loop runs step through it, and so do the plans that a study hands to the nonlinear plant."""
+
+    def __init__(self, plant: Plant, emulate: Emulate, step_hours: float) -> None:
+        self._devices, self._emulate = list(plant.devices.values()), emulate
+        self.last = Step(plant, step_hours, 0.0, 0.0, Command(), Reading(building_kw=0.0))
+        """The step that has just run."""
+        self.start()
+
+    def start(self) -> None:
+        """Put every device in its start state."""
+        measured = self.last.reading.extras
+        self.state = {name: value for device in self._devices for name, value in device.initial(measured).items()}
+        self.first_state: State = self.state
+
+    def hold_for_warm_up(self) -> None:
+        self.state = {name: value for device in self._devices for name, value in device.warm_up_state().items()}
+
+    def step(self, request: Request, wetbulb_c: float, for_building: Mapping[str, float] | None = None) -> Row:
+        """Returns the step's row of the time series. `for_building` are the emulator's own set points and actuators."""
+        state, step = self.state, self.last
+        step.wetbulb_c, step.last_building_kw = wetbulb_c, step.reading.building_kw
+        told: dict[str, Any] = dict(for_building or {})
+        for device in self._devices:
+            told.update(device.clip(state, request, step))
+        actuators = {name: told.pop(name) for name in list(told) if name not in _COMMAND_FIELDS}
+        step.command = Command(**told, actuators=actuators)
+        step.reading = reading = self._emulate(step.command)
+        step.grid_kw, self.state = reading.building_kw, dict(state)
+        row = {"grid_kw": 0.0, "building_kw": reading.building_kw}
+        for device in self._devices:
+            after, columns = device.advance(state, request, step)
+            self.state.update(after)
+            row.update(columns)
+            if device.phase == "after":
+                step.grid_kw += columns[f"{device.name}_kw"]
+        row.update(reading.extras, grid_kw=step.grid_kw, unmet_hours=reading.unmet_hours)
+        return row
+
+
+@dataclass(frozen=True)
+class Followed:
+    """What the plant made of a plan."""
+
+    columns: dict[str, Floats]
+    first: State
+    last: State
+
+
+def follow(
+    plant: Plant, emulate: Emulate, step_hours: float, wetbulb_c: Floats, requests: Mapping[str, Floats], start: State
+) -> Followed:
+    """Step through requests that are all known beforehand, one for each value of `wetbulb_c`.
+
+    `start` has what the plan chose of the start state, such as an SOC.
+    """
+    stepper, columns = Stepper(plant, emulate, step_hours), defaultdict(list)
+    stepper.first_state = stepper.state = {**stepper.state, **start}
+    for step_wetbulb_c, *values in np.column_stack([wetbulb_c, *requests.values()]).tolist():
+        for name, value in stepper.step(dict(zip(requests, values, strict=True)), step_wetbulb_c).items():
+            columns[name].append(value)
+    return Followed({name: np.array(values) for name, values in columns.items()}, stepper.first_state, stepper.state)
