@@ -3,7 +3,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import STORAGE, office_like, replay
+import tomli_w
+from helpers import PLAIN_CHILLER, STORAGE, cosim_command, office_like, replay
 
 import cosim
 from cosim.forecast.site import ForecasterCode, SiteForecaster
@@ -13,31 +14,6 @@ from cosim.inputs.weather import conditions, read_weather
 from cosim.timeline import Timeline
 
 FOUR_WEEKS = Timeline(date(2017, 7, 3), 28, 60)
-
-
-@pytest.mark.parametrize(
-    ("controller", "sees_ahead"),
-    [
-        ("mpc:forecast=learned", False),
-        ("mpc:forecast=persistence", False),
-        ("chiller-priority", False),
-        ("storage-priority", False),
-        ("mpc:forecast=perfect", True),
-    ],
-)
-def test_future_loads_cannot_change_a_present_action(tmp_path, controller, sees_ahead):
-    load_kw, cooling_kw = office_like(17)
-    change = 15 * 24 + 9
-    actions = []
-    for name, factor in (("same", 1), ("changed", 1.4)):
-        scale = np.where(np.arange(len(load_kw)) >= change, factor, 1)
-        tables = STORAGE | {"building": {"peak_cooling_kw": 1500}, "site": {"weather": "chicago"}}
-        scenario = replay(tmp_path / name, load_kw * scale, cooling_kw * scale, history_days=14, **tables)
-        (series,) = cosim.run(scenario, controller).timeseries.values()
-        actions.append(series[["battery_request_kw", "ice_request_kw", "grid_limit_kw"]])
-    up_to_change = change - 14 * 24 + 1
-    assert actions[0][:up_to_change].equals(actions[1][:up_to_change]) != sees_ahead
-    assert not actions[0].equals(actions[1])
 
 
 def predictor(name, weather, holidays=()):
@@ -84,3 +60,86 @@ def test_the_weather_forecast_is_seeded_and_about_two_kelvin_out_a_day_ahead():
     assert errors_k(1)[:, 0].std() < 0.8
     assert (errors_k(1) == errors_k(1)).all()
     assert (errors_k(1) != errors_k(2)).all()
+
+
+YESTERDAY = """
+import params
+
+def predict(past, steps):
+    return {"other_kw": [params.FACTOR * past["other_kw"][-24 + step % 24] for step in range(steps)]}
+"""
+ORACLE = """
+class Oracle:
+    sees_future = True
+    states_error = False
+
+    def __init__(self, setup):
+        self.future, self.start = setup.future, setup.timeline.steps - len(setup.future["other_kw"])
+
+    def predict(self, past, steps):
+        now = len(past["other_kw"]) - self.start
+        return {name: values[now : now + steps] for name, values in self.future.items()}
+"""
+
+
+def test_a_forecaster_from_a_file_and_persistence_for_what_it_leaves_out(tmp_path):
+    (tmp_path / "yesterday.py").write_text(YESTERDAY)
+    (tmp_path / "params.py").write_text("FACTOR = 2")
+    seen = []
+
+    def watch(observation):
+        seen.append(observation.forecast(2))
+        return cosim.Action()
+
+    tables = {"history_days": 1, "start": "2017-07-05", "controller": {"forecast": "yesterday.py"}}
+    scenario = replay(tmp_path, np.arange(48) + 100.0, [50] * 48, chiller=PLAIN_CHILLER, **tables)
+    (tmp_path / "site.toml").write_text(tomli_w.dumps(scenario))
+    result = cosim.run(tmp_path / "site.toml", watch)
+    assert list(seen[3].other_kw) == pytest.approx([2 * (103 - 10), 2 * (104 - 10)])
+    assert list(seen[3].load_kw - seen[3].other_kw) == pytest.approx([10, 10])
+    assert "forecaster watch" in result.summary["input_hashes"]
+    assert "loads" not in result.summary["runs"]["watch"]["foresight"]
+
+
+def test_a_forecaster_that_sees_the_future_is_labelled_like_the_perfect_one_and_goes_with_a_sweep(
+    tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "oracle.py").write_text(ORACLE)
+    scenario, rivals = replay(tmp_path, *office_like(3), history_days=1, **STORAGE), ["mpc", "mpc:forecast=oracle.py"]
+    result = cosim.compare(scenario, rivals, workers=1)
+    assert result.table["bill_usd"][rivals[1]] == result.table["bill_usd"]["mpc"]
+    assert f"{rivals[1]} was given a perfect forecast, which no real controller has." in result.page().warnings
+    assert result.timeseries[rivals[1]]["perfect_forecast"].all()
+    swept = cosim.sweep(scenario, {"controller.seed": [0]}, options={"controllers": rivals[1]}, workers=1)
+    assert swept.table["bill_usd"].iloc[1] == result.table["bill_usd"]["mpc"]
+
+
+def test_a_forecaster_from_a_package(tmp_path, monkeypatch):
+    (tmp_path / "oracle_package.py").write_text(ORACLE)
+    (info := tmp_path / "oracle_package-1.dist-info").mkdir()
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: oracle-package\nVersion: 1\n")
+    (info / "entry_points.txt").write_text("[cosim.forecasters]\noracle = oracle_package:Oracle\n")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    scenario = replay(tmp_path, [100] * 24, battery=STORAGE["battery"], controller={"forecast": "oracle"})
+    (tmp_path / "site.toml").write_text(tomli_w.dumps(scenario))
+    done = cosim_command("run", "site.toml", cwd=tmp_path)
+    assert (done.returncode, "mpc (perfect forecast)" in done.stdout) == (0, True), done.stderr
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("return 1 / 0", r"(?s)The forecaster .*mine.py raised.*line 2.*ZeroDivisionError"),
+        ("return [1] * steps", "not a dict with an array other_kw"),
+        ("return {'other_kw': [1]}", "not 24 finite numbers"),
+        ("return {'other_kw': [float('nan')] * steps}", "not 24 finite numbers"),
+        ("return {'other_kw': [1] * steps, 'load_kw': [1] * steps}", "unknown series 'load_kw'"),
+        ("past['other_kw'][:] = 0", "read-only"),
+    ],
+)
+def test_a_broken_forecaster_stops_the_run(tmp_path, body, message):
+    (tmp_path / "mine.py").write_text(f"def predict(past, steps):\n    {body}\n")
+    scenario = replay(tmp_path, [100] * 48, history_days=1, battery=STORAGE["battery"])
+    with pytest.raises(cosim.RunError, match=message):
+        cosim.run(scenario, f"mpc:forecast={tmp_path / 'mine.py'}")

@@ -6,11 +6,12 @@ These names, and those of `cosim.devices.blocks`, are what a device in another p
 from cosim.devices.device import Bounds, Device, Prices, Request, Row, Sizes, SizeSpec, State, Step
 from cosim.devices.store import Store, StoreTerms
 from cosim.devices.window import Window
-from cosim.section import Fraction, Positive, Section, Size
+from cosim.section import Efficiency, Fraction, Positive, Section, Size
 
 __all__ = [
     "Bounds",
     "Device",
+    "Efficiency",
     "Fraction",
     "Positive",
     "Prices",

@@ -1,6 +1,6 @@
 """The one assembly. The MPC, the ideal, the sizing and the campus study all build their problem here."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol
@@ -106,7 +106,7 @@ def device_terms(state: State, window: Window) -> dict[str, Any]:
     return {name: terms for name, terms in found.items() if terms is not None}
 
 
-def grid_range_kw(other_kw: Floats, window: Window, planned: Mapping[str, Any]) -> tuple[Floats, Floats]:
+def grid_range_kw(other_kw: Floats, window: Window, planned: Iterable[str]) -> tuple[Floats, Floats]:
     """The least and the most that the meter can read in each slot, under the devices that are `planned`."""
     ranges_kw = [window.plant.devices[name].electric_range_kw(window) for name in planned]
     lowest_kw, highest_kw = (np.asarray(other_kw + sum(one[end] for one in ranges_kw)) for end in (0, 1))

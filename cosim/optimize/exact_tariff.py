@@ -1,8 +1,7 @@
 """The whole bill as a mixed-integer block: tiers, ratchets, minimum charges and export above the import price.
 
 The block never prices a meter reading above the bill calculator, so its optimum is a true bound. It prices it
-exactly, but for two rare cases that leave a gap: periods whose energy tiers differ within one month, and a bill
-that falls as the peak rises.
+exactly, unless the energy tiers of one month differ between its periods, which leaves a small gap.
 """
 
 import math
@@ -23,8 +22,9 @@ from cosim.tariff.tiers import Tier, Tiers
 
 Range = tuple[float, float]
 Quantity = tuple[str, int]
-"""A month's purchase (`"kWh"`) or billed peak (`"kW"`), with the month's place in the period."""
+"""A month's purchase or one of its peaks, with the month's number in `Rates.month`. A charge's peak has its name."""
 
+_PURCHASE, _OVERALL_PEAK = "the purchase", "the overall peak"
 _SMALLEST_KWH = 1e-9
 
 
@@ -49,7 +49,7 @@ class ExactTariff:
     highest_kw: Floats
     idle_kw: Floats
     known_ranges: dict[Quantity, Range] = field(default_factory=dict)
-    """Narrower than the steps' own bounds imply, for quantities that `ExactTariffBlock.loose` has named."""
+    """Narrower than the steps' own bounds imply, for some of `ExactTariffBlock.quantities`."""
 
     def block(self, demand_kw: Expression) -> "ExactTariffBlock":
         return ExactTariffBlock(self, demand_kw)
@@ -62,13 +62,13 @@ class ExactTariffBlock(Meter):
         rates = terms.rates
         super().__init__(site_kw, len(rates.month))
         self._terms, self._rates = terms, rates
-        self.loose: dict[Quantity, Expression] = {}
-        """The quantities whose ranges, if narrowed, would bring the block nearer to the bill."""
+        self.quantities: dict[Quantity, Expression] = {}
+        """Those that tiers depend on. The narrower their ranges, the nearer the relaxed block comes to the bill."""
         self._bought_range_kw = np.maximum(terms.lowest_kw, 0), np.maximum(terms.highest_kw, 0)
         self._demand_range_kw = [demand_kw(kw, rates.demand_window_steps) for kw in self._bought_range_kw]
-        self._peaks_kw: dict[str | None, dict[int, _Bounded]] = defaultdict(dict)
+        self._peaks_kw: dict[str, dict[int, _Bounded]] = defaultdict(dict)
         self._limit_export()
-        months_usd = [self._month_usd(place, span) for place, span in enumerate(rates.months())]
+        months_usd = [self._month_usd(span) for span in rates.months()]
         years = (months_usd[first : first + 12] for first in range(0, len(months_usd), 12))
         self.cost_usd = self.bill_usd = cp.Variable()
         total_usd = sum(self._at_least(sum(year), rates.minimum_usd_per_year * len(year) / 12) for year in years)
@@ -82,20 +82,21 @@ class ExactTariffBlock(Meter):
         if len(steps := np.flatnonzero(pays & (terms.lowest_kw < 0) & (terms.highest_kw > 0))):
             self.forbid_both_ways(terms.lowest_kw[steps], terms.highest_kw[steps], steps)
 
-    def _month_usd(self, place: int, span: slice) -> Expression:
+    def _month_usd(self, span: slice) -> Expression:
         rates, hours = self._rates[span], self._rates.step_hours
         usd = hours * (rates.untiered_usd_per_kwh @ self.import_kw[span])
         usd -= hours * (rates.export_usd_per_kwh @ self.export_kw[span])
-        usd += self._energy_usd(place, span) + rates.fixed_usd
+        usd += self._energy_usd(span) + rates.fixed_usd
         for charge in rates.demand:
             if tiers := charge.tiers_in(slice(None)):
-                billed_kw = self._billed_kw(charge.name, span, charge.covers, charge.ratchet)
+                is_credit = any(tier.usd_per_unit < 0 for tier in tiers)
+                billed_kw = self._billed_kw(charge.name, span, charge.covers, charge.ratchet, is_credit, len(tiers) > 1)
                 usd += tiers[-1].usd_per_unit * billed_kw.value
                 for step_usd, top_kw in self._tier_steps(tiers, 1.0, billed_kw):
                     usd += step_usd * self._least(billed_kw, top_kw).value
         return self._at_least(usd, rates.minimum_usd)
 
-    def _energy_usd(self, place: int, span: slice) -> Expression:
+    def _energy_usd(self, span: slice) -> Expression:
         """Each period pays its share E / T of the month's total T at its own tiers. With the price p of its last
         tier, and the step d down to the next price at each tier's top:
 
@@ -116,13 +117,12 @@ class ExactTariffBlock(Meter):
         if all(len(tiers) == 1 for tiers in alike):
             return usd
         low_kwh, high_kwh = (kw[span] * hours for kw in self._bought_range_kw)
-        total_kwh = self._narrowed(("kWh", place), _Bounded(hours * cp.sum(bought_kw), low_kwh.sum(), high_kwh.sum()))
+        total_kwh = self._narrowed(_PURCHASE, span, _Bounded(hours * cp.sum(bought_kw), low_kwh.sum(), high_kwh.sum()))
         peak_kw = None
         if any("/kW" in tier.unit for tiers in alike for tier in tiers):
             everywhere = np.ones(len(schedule.period), bool)
-            peak_kw = self._narrowed(("kW", place), self._billed_kw(None, span, everywhere, rates.ratchet))
-        if len(alike) > 1:
-            self.loose |= {("kWh", place): total_kwh.value} | ({("kW", place): peak_kw.value} if peak_kw else {})
+            rises = any(low.usd_per_unit < high.usd_per_unit for tiers in alike for low, high in pairwise(tiers))
+            peak_kw = self._billed_kw(_OVERALL_PEAK, span, everywhere, rates.ratchet, rises, True)
         idle_kwh = np.maximum(self._terms.idle_kw[span], 0) + _SMALLEST_KWH
         for tiers, covered in alike.items():
             idle_share, least_usd_per_kwh, most_usd_per_kwh = idle_kwh[covered].sum() / idle_kwh.sum(), 0.0, 0.0
@@ -152,23 +152,37 @@ class ExactTariffBlock(Meter):
             steps.append((tier.usd_per_unit - following.usd_per_unit, top))
         return steps
 
-    def _billed_kw(self, name: str | None, span: slice, covered: Bools, ratchet: Ratchet | None) -> _Bounded:
-        """At least the demand of each window that has a covered step, and the ratchet's share of earlier peaks."""
+    def _billed_kw(
+        self, name: str, span: slice, covered: Bools, ratchet: Ratchet | None, may_pay: bool, sets_tiers: bool
+    ) -> _Bounded:
+        """The highest of the demand in each window that has a covered step, and the ratchet's share of earlier peaks.
+
+        `may_pay` says that a higher demand could lower the bill, so that no price holds it down to that.
+        """
         window, month = self._rates.demand_window_steps, int(self._rates.month[span.start])
         windows = np.unique(np.flatnonzero(covered) // window)
         means = sparse.kron(sparse.eye_array(len(covered) // window), np.full((1, window), 1 / window), "csr")
-        low_kw, high_kw = (float(kw[span][covered].max()) for kw in self._demand_range_kw)
-        peak_kw = _Bounded(cp.Variable(), low_kw, high_kw)
-        self.constraints += [peak_kw.value >= means[windows] @ self.import_kw[span], peak_kw.value <= high_kw]
+        lows_kw, highs_kw = (kw[span][windows * window] for kw in self._demand_range_kw)
+        peak_kw = self._highest(means[windows] @ self.import_kw[span], lows_kw, highs_kw, may_pay)
+        peak_kw = self._narrowed(name, span, peak_kw) if sets_tiers else peak_kw
         earlier = self._peaks_kw[name]
         floors_kw = [earlier[one].times(share) for one, share in ratchet.shares_for(month, earlier)] if ratchet else []
         earlier[month] = peak_kw
         if not floors_kw:
             return peak_kw
-        candidates = [peak_kw, *floors_kw]
-        billed_kw = _Bounded(cp.Variable(), max(one.low for one in candidates), max(one.high for one in candidates))
-        self.constraints += [billed_kw.value <= billed_kw.high, *(billed_kw.value >= one.value for one in candidates)]
-        return billed_kw
+        values, lows, highs = zip(*((one.value, one.low, one.high) for one in (peak_kw, *floors_kw)), strict=True)
+        return self._highest(cp.hstack(values), np.array(lows), np.array(highs), may_pay)
+
+    def _highest(self, values: Expression, lows: Floats, highs: Floats, exactly: bool) -> _Bounded:
+        """At least each of the values. With `exactly`, switches also choose one of them that it may not exceed."""
+        highest = _Bounded(cp.Variable(), float(lows.max()), float(highs.max()))
+        self.constraints += [highest.value >= values, highest.value <= highest.high]
+        if exactly:
+            places = np.flatnonzero(highs >= highest.low)
+            chosen = self.new_switch(len(places))
+            slack = cp.multiply(highest.high - lows[places], 1 - chosen)
+            self.constraints += [cp.sum(chosen) == 1, highest.value <= values[places] + slack]
+        return highest
 
     def _least(self, one: _Bounded, other: _Bounded) -> _Bounded:
         """The smaller of the two. It takes a switch only if their ranges overlap."""
@@ -181,6 +195,12 @@ class ExactTariffBlock(Meter):
             least >= one.value - (one.high - other.low) * is_other,
             least >= other.value - (other.high - one.low) * (1 - is_other),
         ]
+        # Implied where the switch is whole: the chord along each of the two, with the other at its lowest.
+        for along, rest in ((one, other), (other, one)):
+            if along.high > along.low:
+                at_low, at_high = min(along.low, rest.low), min(along.high, rest.low)
+                slope = (at_high - at_low) / (along.high - along.low)
+                self.constraints.append(least >= at_low + slope * (along.value - along.low))
         return _Bounded(least, min(one.low, other.low), min(one.high, other.high))
 
     def _at_least(self, usd: Expression, minimum_usd: float) -> Expression:
@@ -190,9 +210,12 @@ class ExactTariffBlock(Meter):
         self.constraints += [paid_usd >= usd, paid_usd >= minimum_usd]
         return paid_usd
 
-    def _narrowed(self, quantity: Quantity, wide: _Bounded) -> _Bounded:
+    def _narrowed(self, name: str, span: slice, wide: _Bounded) -> _Bounded:
+        quantity = name, int(self._rates.month[span.start])
+        self.quantities[quantity] = wide.value
         if quantity not in self._terms.known_ranges:
             return wide
         low, high = self._terms.known_ranges[quantity]
-        self.constraints += [wide.value >= low, wide.value <= high]
-        return _Bounded(wide.value, max(low, wide.low), min(high, wide.high))
+        narrow = _Bounded(wide.value, min(max(low, wide.low), wide.high), min(high, wide.high))
+        self.constraints += [narrow.value >= narrow.low, narrow.value <= narrow.high]
+        return narrow

@@ -1,13 +1,16 @@
 """The bound on every controller: the whole period optimised at once, with perfect foresight."""
 
 import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from cosim.arrays import Floats
+from cosim.arrays import Floats, Ints
+from cosim.devices.blocks import Expression
 from cosim.devices.chiller.constraints import ChillerBlock
 from cosim.devices.device import Prices, State
 from cosim.devices.window import Window
@@ -22,8 +25,9 @@ from cosim.tariff.rates import Rates
 
 SEARCH_TIME_LIMIT_S = 60.0
 
-_GAP_USD = 1e-3
-_NARROWING_ROUNDS = 4
+# The search ends within a share of what the best plan saves, a share of the bill, or a tenth of a cent.
+_GAP_OF_SAVING, _GAP_OF_BILL, _GAP_USD = 5e-4, 1e-5, 1e-3
+_NARROWING_ROUNDS = 3
 # Of two plans that cost the same, the one that refills its stores is taken.
 _REFILL_PREFERENCE = 1 + 1e-6
 # A limit that the bill's own prices cannot outweigh, even summed over many steps.
@@ -88,80 +92,142 @@ def ideal_plan(period: Period, prices: Prices, idle_kw: Floats) -> IdealPlan:
     }
     horizon = _horizon(period, window, refills, _LIMIT_PENALTY_FACTOR * penalty)
     tariff = ExactTariff(rates, *grid_range_kw(period.other_kw, window, horizon.devices), idle_kw)
-    search = _Search(period, np.flatnonzero(pays_to_waste))
-    for _ in range(_NARROWING_ROUNDS):
-        dispatch = Dispatch(plant, replace(horizon, tariff=tariff))
-        search.solve(dispatch)
-        if search.gap_usd <= _GAP_USD or not (ranges := search.narrowed_ranges(dispatch)):
+    search = _Search(period, horizon, np.flatnonzero(pays_to_waste), idle_kw)
+    relaxed = search.relax(tariff)
+    if not search.is_done and relaxed.meter.quantities:
+        tariff = replace(tariff, known_ranges=_monthly_floors(period, window, tariff))
+        relaxed = search.relax(tariff)
+    for rounds_left in reversed(range(_NARROWING_ROUNDS)):
+        search.branch(relaxed)
+        if search.is_done or not rounds_left or not (ranges := search.narrowed_ranges(relaxed)):
             break
-        tariff = replace(tariff, known_ranges=ranges)
-    assert search.best
-    return replace(search.best, gap_usd=search.gap_usd)
+        relaxed = search.relax(replace(tariff, known_ranges=ranges))
+    return search.best()
+
+
+@dataclass(frozen=True)
+class _Relaxed:
+    dispatch: Dispatch
+    meter: ExactTariffBlock
+    solution: Solution
 
 
 class _Search:
     """The best plan so far, costed by the bill calculator, and the highest bound under it."""
 
-    def __init__(self, period: Period, wasting_steps: np.ndarray) -> None:
-        self._period, self._wasting_steps = period, wasting_steps
-        self._deadline_s: float | None = None
-        self.best: IdealPlan | None = None
-        self._best_usd, self._bound_usd = np.inf, -np.inf
+    def __init__(self, period: Period, horizon: Horizon, wasting_steps: Ints, idle_kw: Floats) -> None:
+        self._period, self._horizon, self._wasting_steps = period, horizon, wasting_steps
+        self._idle_usd, self._deadline_s = self._billed_usd(idle_kw), np.inf
+        self._bound_usd = -np.inf
+        self._plans: list[tuple[bool, float, IdealPlan]] = []
+        """Each with whether it wastes energy as no plant could, and its cost."""
+
+    def best(self) -> IdealPlan:
+        _, cost_usd, plan = min(self._plans, key=lambda one: one[:2])
+        return replace(plan, gap_usd=float(max(cost_usd - self._bound_usd, 0.0)))
 
     @property
-    def gap_usd(self) -> float:
-        return float(max(self._best_usd - self._bound_usd, 0.0))
+    def is_done(self) -> bool:
+        wastes, cost_usd = min(one[:2] for one in self._plans)
+        return not wastes and cost_usd - self._bound_usd <= self._tolerance_usd
+
+    @property
+    def _tolerance_usd(self) -> float:
+        saved_usd = self._idle_usd - min(one[1] for one in self._plans)
+        return max(_GAP_OF_SAVING * saved_usd, _GAP_OF_BILL * abs(self._idle_usd), _GAP_USD)
 
     @property
     def _left_s(self) -> float:
-        """The clock starts after the first LP, which is always solved."""
-        self._deadline_s = self._deadline_s or time.monotonic() + SEARCH_TIME_LIMIT_S
+        """The clock starts with the first search, as the LPs before that are always solved."""
+        self._deadline_s = min(self._deadline_s, time.monotonic() + SEARCH_TIME_LIMIT_S)
         return self._deadline_s - time.monotonic()
 
-    def solve(self, dispatch: Dispatch) -> None:
-        solver = Solver(dispatch.problem)
-        relaxed, compiled = solver.solve(), solver.compiled
-        columns = [compiled.columns_of(switch) for switch in dispatch.meter.switches]
-        for block in dispatch.blocks.values():
+    def relax(self, tariff: ExactTariff) -> _Relaxed:
+        dispatch = Dispatch(self._period.plant, replace(self._horizon, tariff=tariff))
+        assert isinstance(dispatch.meter, ExactTariffBlock)
+        relaxed = _Relaxed(dispatch, dispatch.meter, Solver(dispatch.problem).solve())
+        self._keep(relaxed, relaxed.solution, relaxed.solution.objective)
+        return relaxed
+
+    def branch(self, relaxed: _Relaxed) -> None:
+        """Make the tariff's switches whole, and the devices' in the steps where wasting energy pays."""
+        compiled = relaxed.solution.compiled
+        columns = [compiled.columns_of(switch) for switch in relaxed.meter.switches]
+        for block in relaxed.dispatch.blocks.values():
             columns += [compiled.columns_of(switch)[self._wasting_steps] for switch in block.switches]
-        binary = np.concatenate([NO_COLUMNS, *columns])
-        found = None
-        if not np.allclose(relaxed.x[binary], np.round(relaxed.x[binary]), atol=1e-7):
-            found = solve_mip(compiled, compiled.numbers(), binary, 0.0, self._left_s, absolute_gap=_GAP_USD / 2)
-        self._bound_usd = max(self._bound_usd, relaxed.objective, found.bound if found else -np.inf)
-        # With the devices' switches relaxed, the LP's plan may be one that no plant could follow.
-        for solution in [found.solution] if found and len(self._wasting_steps) else [relaxed, found and found.solution]:
-            if solution:
-                self._keep(dispatch, solution)
+        if self.is_done or not len(binary := np.concatenate([NO_COLUMNS, *columns])):
+            return
+        numbers, gap_usd = compiled.numbers(), self._tolerance_usd / 2
+        if found := solve_mip(compiled, numbers, binary, 0.0, self._left_s, absolute_gap=gap_usd):
+            self._keep(relaxed, found.solution, found.bound)
 
-    def _keep(self, dispatch: Dispatch, solution: Solution) -> None:
-        assert isinstance(dispatch.meter, ExactTariffBlock)
-        grid_kw, chiller = solution[dispatch.meter.grid_kw], dispatch.blocks.get("chiller")
-        billed_usd = float(monthly_bill(grid_kw, self._period.rates)["total_usd"].sum())
-        cost_usd = solution.objective - float(solution[dispatch.meter.bill_usd][0]) + billed_usd
-        if cost_usd < self._best_usd:
-            unmet_kw = solution[chiller.unmet_kw] if isinstance(chiller, ChillerBlock) else np.zeros(len(grid_kw))
-            last = {**self._period.first, **dispatch.final_state(solution)}
-            self.best, self._best_usd = IdealPlan(grid_kw, unmet_kw, last, 0.0), cost_usd
-
-    def narrowed_ranges(self, dispatch: Dispatch) -> dict[Quantity, Range]:
-        """How far each loose quantity can go in a plan that might beat the best. Empty if there is none, or no time."""
-        assert isinstance(dispatch.meter, ExactTariffBlock)
-        if not (loose := dispatch.meter.loose) or self._left_s <= 0:
+    def narrowed_ranges(self, relaxed: _Relaxed) -> dict[Quantity, Range]:
+        """How far each quantity can go in a plan that might beat the best. Empty if time runs out."""
+        if not (quantities := relaxed.meter.quantities) or self._left_s <= 0:
             return {}
-        weights, values = cp.Parameter(len(loose)), cp.hstack(list(loose.values()))
-        rows = [*dispatch.constraints, dispatch.cost_usd <= self._best_usd + _GAP_USD]
-        solver, ranges = Solver(cp.Problem(cp.Minimize(weights @ values), rows), [weights]), {}
+        best_usd = min(one[:2] for one in self._plans)[1]
+        rows = [*relaxed.dispatch.constraints, relaxed.dispatch.cost_usd <= best_usd + _GAP_USD]
         try:
-            for quantity, unit in zip(loose, np.eye(len(loose)), strict=True):
-                low, high = (
-                    sign * solver.solve([sign * unit], time_limit_s=self._left_s).objective for sign in (1, -1)
-                )
-                margin = 1e-6 * (abs(high) + 1)  # for the solver's tolerances
-                ranges[quantity] = low - margin, high + margin
+            lows, highs = (_least_of(quantities, rows, sign, lambda: self._left_s) for sign in (1, -1))
         except NoSolution:
             return {}
-        return ranges
+        return {quantity: (lows[quantity], -highs[quantity]) for quantity in quantities}
+
+    def _billed_usd(self, grid_kw: Floats) -> float:
+        return float(monthly_bill(grid_kw, self._period.rates)["total_usd"].sum())
+
+    def _keep(self, relaxed: _Relaxed, solution: Solution, bound_usd: float) -> None:
+        self._bound_usd = max(self._bound_usd, bound_usd)
+        dispatch, grid_kw, steps = relaxed.dispatch, solution[relaxed.meter.grid_kw], self._wasting_steps
+        cost_usd = solution.objective - float(solution[relaxed.meter.bill_usd][0]) + self._billed_usd(grid_kw)
+        both_ways_kw = (
+            np.minimum(solution[one.charge_kw], solution[one.discharge_kw]) for one in dispatch.stores.values()
+        )
+        wastes = solution is relaxed.solution and any((kw[steps] > 1e-6).any() for kw in both_ways_kw)
+        chiller = dispatch.blocks.get("chiller")
+        unmet_kw = solution[chiller.unmet_kw] if isinstance(chiller, ChillerBlock) else np.zeros(len(grid_kw))
+        last = {**self._period.first, **dispatch.final_state(solution)}
+        self._plans.append((wastes, cost_usd, IdealPlan(grid_kw, unmet_kw, last, 0.0)))
+
+
+def _least_of(
+    quantities: Mapping[Quantity, Expression], rows: list[Any], sign: int, left_s: Callable[[], float]
+) -> dict[Quantity, float]:
+    """The least that `sign` times each quantity can be under these constraints, less the solver's tolerance."""
+    weights = cp.Parameter(len(quantities))
+    solver = Solver(cp.Problem(cp.Minimize(weights @ cp.hstack(list(quantities.values()))), rows), [weights])
+    found = (solver.solve([sign * unit], time_limit_s=left_s()).objective for unit in np.eye(len(quantities)))
+    return {quantity: least - 1e-6 * (abs(least) + 1) for quantity, least in zip(quantities, found, strict=True)}
+
+
+def _monthly_floors(period: Period, whole: Window, tariff: ExactTariff) -> dict[Quantity, Range]:
+    """The least that each month's purchase and peaks can be, from a small LP of that month alone.
+
+    Its stores may start in any state, and other devices draw their least. If its cooling cannot be served, it has none.
+    """
+    plant, floors = period.plant, {}
+    for span in period.rates.months():
+        loads = {name: getattr(period, name)[span] for name in ("other_kw", "cooling_kw", "wetbulb_c", "drybulb_c")}
+        month = replace(period, rates=period.rates[span], **loads)
+        window = _window(month, whole.penalty_usd_per_kw)
+        terms = device_terms(period.first, window)
+        planned = {name: one for name, one in terms.items() if name in plant.stores or name == "chiller"}
+        starts = []
+        for name, store in plant.stores.items():
+            start_soc = cp.Variable()
+            starts += [start_soc >= 0, start_soc <= planned[name].ceiling_soc]
+            planned[name] = replace(planned[name], start_kwh=window.is_first * start_soc * store.full_kwh)
+        other_kw = grid_range_kw(month.other_kw, window, terms.keys() - planned.keys())[0]
+        one_month = ExactTariff(month.rates, tariff.lowest_kw[span], tariff.highest_kw[span], tariff.idle_kw[span])
+        dispatch = Dispatch(plant, Horizon(other_kw, month.cooling_kw, planned, one_month))
+        assert isinstance(dispatch.meter, ExactTariffBlock)
+        if isinstance(chiller := dispatch.blocks.get("chiller"), ChillerBlock):
+            dispatch.constraints.append(chiller.unmet_kw <= 0)
+        with suppress(NoSolution):
+            if quantities := dispatch.meter.quantities:
+                lows = _least_of(quantities, dispatch.constraints + starts, 1, lambda: np.inf)
+                floors |= {quantity: (low, np.inf) for quantity, low in lows.items()}
+    return floors
 
 
 def _window(period: Period, penalty: float, **prices: Any) -> Window:

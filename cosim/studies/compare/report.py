@@ -196,10 +196,10 @@ def _promise_warnings(runs: Mapping[str, Run], promise: Promise) -> list[str]:
         warnings.append(f"Even the ideal {_breach_words(promise.ideal_breaches)}: the plant is too small.")
     elif promise.control_savings_usd < -SMALLEST_SAVING_USD:
         warnings.append(f"The ideal costs more than idle storage, which {_breach_words(promise.idle.breaches)}.")
-    if gap_usd := promise.ideal["gap_usd"]:
+    if promise.ideal["gap"] > MODEL_ERROR_SHARE:
         warnings.append(
-            f"The ideal's saving is an upper bound. The best plan that was found saves {dollars(gap_usd)} less, "
-            f"a gap of {percent(promise.ideal['gap'], 1)}."
+            "The ideal's saving is an upper bound. The best plan that was found saves "
+            f"{dollars(promise.ideal['gap_usd'])} less, a gap of {percent(promise.ideal['gap'], 1)}."
         )
     return warnings
 
