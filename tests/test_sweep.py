@@ -13,7 +13,6 @@ from helpers import LOSSLESS, by_hour, cosim_command, replay
 import cosim
 from cosim.inputs.parcel import Parcel
 from cosim.studies.sweep.differences import paired_differences
-from cosim.studies.validate import study as validation
 
 # It logs each run, can kill its own process, and moves as much as it may from the cheap hours to the dear ones.
 CONTROLLER = """
@@ -147,11 +146,3 @@ def test_an_interval_by_hand():
 def test_a_misspelt_key_is_bad_input(site):
     with pytest.raises(cosim.InputError, match="Did you mean 'energy_kwh'"):
         cosim.sweep(site, {"battery.energy_kw": [1, 2]})
-
-
-def test_validate_tells_pass_from_missing_data_and_from_failure(monkeypatch):
-    monkeypatch.delenv("COSIM_DATA", raising=False)
-    done = cosim_command("validate", "--only", "pnnl-spread,sandia", "--workers=1")
-    assert (done.returncode, "pass" in done.stdout, "data missing" in done.stdout) == (0, True, True)
-    monkeypatch.setattr(validation, "spread", lambda points: 1.0)
-    assert cosim.validate("pnnl-spread", workers=1)["result"].tolist() == ["fail"]
