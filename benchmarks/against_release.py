@@ -1,0 +1,51 @@
+"""The control step and a year's sizing, today against the released commit, taking turns in one run.
+
+It needs the git history. Each version first simulates the sizing's year, or reads it from the cache, off the clock.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+RELEASE, ROUNDS = "bfbc4d3", 5
+ROOT = Path(__file__).parent.parent
+MEASURE = """
+import json, sys, time
+import cosim
+from cosim.controllers.mpc import Mpc
+
+assert cosim.__file__.startswith(sys.argv[1])
+steps_s = []
+
+class Timed(Mpc):
+    def control(self, observation):
+        started_s = time.process_time()
+        action = super().control(observation)
+        steps_s.append(time.process_time() - started_s)
+        return action
+
+cosim.run("office-chicago", Timed, overrides={"period.days": 7, "period.history_days": 7})
+size, started_s = cosim.size, time.process_time()
+size("size-chicago", workers=1)
+print(json.dumps({"control step, ms": 1000 * sum(steps_s) / len(steps_s), "sizing, s": time.process_time() - started_s}))
+"""
+
+
+def measure(source):
+    """In processor time, which other work on the machine disturbs least."""
+    environment = os.environ | {"PYTHONPATH": str(source), "OPENBLAS_NUM_THREADS": "1"}
+    return json.loads(subprocess.check_output([sys.executable, "-c", MEASURE, source], cwd=source, env=environment))
+
+
+with tempfile.TemporaryDirectory() as folder:
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    sources = {"release": Path(folder).resolve(), "today": ROOT.resolve()}
+    rounds = [{name: measure(source) for name, source in sources.items()} for _ in range(1 + ROUNDS)][1:]
+
+for figure in rounds[0]["today"]:
+    release, today = (sorted(one[name][figure] for one in rounds)[ROUNDS // 2] for name in sources)
+    print(f"{figure}: release {release:.2f}, today {today:.2f}, ratio {today / release:.2f} (medians of {ROUNDS})")
