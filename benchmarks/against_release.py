@@ -30,7 +30,8 @@ class Timed(Mpc):
 cosim.run("office-chicago", Timed, overrides={"period.days": 7, "period.history_days": 7})
 size, started_s = cosim.size, time.process_time()
 size("size-chicago", workers=1)
-print(json.dumps({"control step, ms": 1000 * sum(steps_s) / len(steps_s), "sizing, s": time.process_time() - started_s}))
+sizing_s = time.process_time() - started_s
+print(json.dumps({"control step, ms": 1000 * sum(steps_s) / len(steps_s), "sizing, s": sizing_s}))
 """
 
 

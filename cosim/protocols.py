@@ -23,6 +23,7 @@ __all__ = [
     "Controller",
     "ControllerSettings",
     "Emulator",
+    "ExportsFmu",
     "FitsZone",
     "Floats",
     "Forecast",
@@ -44,7 +45,9 @@ class Action:
     """What a controller asks for in the coming step. Power is positive when charging."""
 
     battery_kw: float = 0.0
+    """Electric power at the meter's side of the converter."""
     ice_kw: float = 0.0
+    """Cooling into the tank or, if negative, out of it to the building, in thermal kW."""
     grid_limit_kw: float | None = None
     """The battery charges less, or discharges, to keep the meter at or under this."""
     heating_setpoint_c: float | None = None
@@ -57,6 +60,7 @@ class Action:
     One left out returns to the model's own control.
     """
     is_fallback: bool = False
+    """The controller's own method failed in this step. Such steps are counted in `fallback_steps`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,9 +116,12 @@ class Observation:
     """What a controller knows at the start of a step."""
 
     step: int
+    """Counted from 0 at the start of the scored period."""
     time: datetime
+    """The start of the step, in local standard time."""
     price_usd_per_kwh: float
     battery_soc: float
+    """A fraction of the capacity, as is `ice_soc`; 0 without that store."""
     ice_soc: float
     building_kw: float
     """In the step that has just ended, as is `cooling_kw`; 0 if there was none."""
@@ -133,6 +140,8 @@ class Observation:
 
 
 class Controller(Protocol):
+    """Built once for each run, and then asked for an action at every step."""
+
     def __init__(self, setup: Setup) -> None: ...
 
     def control(self, observation: Observation) -> Action: ...
@@ -143,6 +152,7 @@ class Survey:
     """What an emulator knows of its building before any run."""
 
     history_days: int
+    """How many days it can run before the scored period."""
     peak_cooling_kw: float | None = None
     """None if there is no chiller that ice could relieve."""
     storage_adds_load: bool = False
@@ -176,9 +186,11 @@ class Emulator(Protocol):
 
     def survey(self) -> Survey: ...
 
-    def start(self, timeline: Timeline, plant: Plant, wetbulb_c: Floats) -> None: ...
+    def start(self, timeline: Timeline, plant: Plant, wetbulb_c: Floats) -> None:
+        """`timeline` includes the days of history, and `wetbulb_c` has a value for each of its steps."""
 
-    def step(self, command: Command) -> Reading: ...
+    def step(self, command: Command) -> Reading:
+        """Run one step of the timeline."""
 
     def finish(self) -> dict[str, Any]:
         """Called after the last step. What it returns goes into the run's `details`."""
@@ -192,3 +204,12 @@ class FitsZone(Protocol):
     """An emulator that can give a linear model of how its building answers a moved set point."""
 
     def fit_zone(self, plant: Plant) -> Zone: ...
+
+
+@runtime_checkable
+class ExportsFmu(Protocol):
+    """An emulator that `export_fmu` can wrap."""
+
+    @staticmethod
+    def fmu_points() -> tuple[list[str], list[str]]:
+        """The FMU's inputs, and its outputs besides `building_kw` and `unmet_hours`."""

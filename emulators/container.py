@@ -59,6 +59,11 @@ class Container:
 
     Options: ClassVar[type[Building]] = ContainerOptions
 
+    @staticmethod
+    def fmu_points() -> tuple[list[str], list[str]]:
+        inputs = ["cell_heat_kw", "pcs_heat_kw", "heating_setpoint_request_c"]
+        return inputs, ["hvac_kw", "zone_c", "heating_setpoint_c", "battery_heat_kw"]
+
     def __init__(self, scenario: Scenario, weather: Weather | None) -> None:
         if weather is None:
             raise InputError('site.weather is missing. The container needs it: "fairbanks", say, or an EPW file.')

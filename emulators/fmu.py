@@ -120,7 +120,7 @@ class Fmu:
             "inputs": ["ice_charge_kw", "ice_discharge_kw"] * has_ice,
         }
         for table, points in (("outputs", self._outputs), ("inputs", self._inputs)):
-            for name in (name for name in needed[table] if name not in points):
+            if name := next((name for name in needed[table] if name not in points), None):
                 known = [name for name, one in self._archive.variables.items() if one.causality == table[:-1]]
                 raise InputError(f"building.{table}.{name} is missing: name the FMU's variable. {suggest(name, known)}")
         if has_ice and not peak_kw:

@@ -60,6 +60,14 @@ class LargeOffice:
 
     Options: ClassVar[type[Building]] = OfficeOptions
 
+    @staticmethod
+    def fmu_points() -> tuple[list[str], list[str]]:
+        inputs = ["ice_charge_request_kw", "ice_discharge_request_kw", "ice_assist_kw", "cooling_setpoint_request_c"]
+        return inputs, [
+            *("cooling_kw", "ice_charge_kw", "ice_discharge_kw", "chiller_cooling_kw", "chiller_electric_kw"),
+            *("ice_chiller_electric_kw", "chilled_water_c", "indoor_c", "cooling_setpoint_c", "discomfort_kh"),
+        ]
+
     def __init__(self, scenario: Scenario, weather: Weather | None) -> None:
         if weather is None:
             raise InputError('site.weather is missing. The large office needs it: "chicago", say, or an EPW file.')
@@ -81,6 +89,7 @@ class LargeOffice:
             notes=(f"The office is sized from {source}; its design cooling peak is {peak_kw:,.0f} kW.",),
             input_hashes={"design_days": sha256(repr(days))},
             engine_version=engine_version(),
+            idle_storage_is_inert=True,
         )
 
     def _size_chiller_kw(self) -> float:

@@ -7,10 +7,44 @@ import pytest
 from release.record import read_results
 from release.runs import RUNS
 
+MEANS_BEYOND_THE_IDEAL = "the run has means that the ideal lacks, so it has no capture"
+SHARED_END_STATE = "the ideal may end emptier at the price that a run pays"
+CAMPUS_RULE = "the campus's baseline runs its CHP, and the history leaves units running"
+WITHIN_THE_GAP = "another design or plan within the solver's gap; the tolerances hold its cost"
+
 # Figures that a correction moved: {run: {key pattern: reason}}. Their keys must still exist.
-CORRECTED = {}
-# Figures that depend on which of several equal optima a solver returns: {run: {key pattern: relative tolerance}}.
-TOLERANCES = {}
+CORRECTED = {
+    "replay-small-chiller": {"runs.*.capture": "what the smaller chiller saves is not the controller's"},
+    "large-office": {"runs.precooling.capture": MEANS_BEYOND_THE_IDEAL},
+    "container-controllers": {
+        "runs.*.capture": MEANS_BEYOND_THE_IDEAL,
+        "ideal.*": SHARED_END_STATE,
+        "*.thermal-mpc.*": "the MPC no longer cycles the battery under a flat price",
+    },
+    "idf-sensors-and-actuators": {"ideal.*": SHARED_END_STATE, "runs.baseline.capture": SHARED_END_STATE},
+    "campus-controllers": dict.fromkeys(["*.baseline.*", "*.savings_usd", "*.capture", "*.start_cost_usd"], CAMPUS_RULE)
+    | {"ideal.*": SHARED_END_STATE, "series.campus-mpc.sum.battery_request_kw": WITHIN_THE_GAP},
+    "size-validated": dict.fromkeys(["gap", "series.*"], WITHIN_THE_GAP),
+    "pareto": dict.fromkeys(
+        ["points.?.sizes.*", "*.gap", "*.end_state_usd", "*.unmet_cooling_kwh", "series.*"], WITHIN_THE_GAP
+    ),
+    "reproduce-pnnl": dict.fromkeys(["points.sum.ice_*", "*.gap", "spread", "*.sizes.battery_*"], WITHIN_THE_GAP),
+    "campus": dict.fromkeys(["*gap", "*.start_*usd", "dispatch.sum.absorption-*"], WITHIN_THE_GAP),
+}
+
+# The ideal holds the chiller under its curve and the tariff exactly, which moves it a little either way.
+TRUE_BOUND = {"ideal.*": 0.015, "*.capture": 0.015}
+# Figures that may move by a share: {run: {key pattern: share}}. The first pattern that matches counts.
+TOLERANCES = {
+    **{name: TRUE_BOUND for name in RUNS if name.startswith("replay-") or name in ("large-office", "sweep")},
+    "campus-controllers": {"runs.campus-mpc.bill_usd": 0.002, "runs.chp_first.bill_usd": 0.002},
+    # These searches stop within a gap, at a point that depends on the order of the model's variables.
+    "size": {"*emissions_kg": 0.001, "series.*_soc": 0.03},
+    "size-validated": {"*annual_cost_usd": 0.001, "*": 0.03},
+    "pareto": {"*annual_cost_usd": 0.001, "*emissions_kg": 0.001, "*": 0.04},
+    "reproduce-pnnl": {"*annual_cost_usd": 0.003, "*emissions_kg": 0.001, "*": 0.03},
+    "campus": {"*.cost_usd": 0.001, "*": 0.01},
+}
 
 RELATIVE = 1e-6
 ABSOLUTE = 1e-6  # for figures that are zero but for rounding
@@ -28,7 +62,7 @@ def agree(key, old, new, relative):
 def faults(recorded, today, corrected, tolerances):
     found, used = [], set()
     for key, old in recorded.items():
-        relative = max([RELATIVE, *(share for pattern, share in tolerances.items() if fnmatchcase(key, pattern))])
+        relative = next((share for pattern, share in tolerances.items() if fnmatchcase(key, pattern)), RELATIVE)
         if key not in today:
             found.append(f"{key}: {old!r} -> missing")
         elif not agree(key, old, today[key], relative):

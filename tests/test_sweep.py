@@ -11,7 +11,7 @@ import tomli_w
 from helpers import LOSSLESS, by_hour, cosim_command, replay
 
 import cosim
-from cosim.inputs.parcel import Parcel
+from cosim.inputs.bundle import CaseBundle
 from cosim.studies.sweep.differences import paired_differences
 
 # It logs each run, can kill its own process, and moves as much as it may from the cheap hours to the dear ones.
@@ -125,11 +125,11 @@ def test_a_cluster_gives_the_local_results_though_a_worker_dies(site, tmp_path_f
     assert remote.differences["difference"].tolist() == pytest.approx([-2, -4, -6, -8, -10, -12])
 
 
-def test_a_parcel_needs_none_of_the_original_files(site, tmp_path_factory):
-    parcel = Parcel.of(cosim.load_scenario(site))
+def test_a_bundle_needs_none_of_the_original_files(site, tmp_path_factory):
+    bundle = CaseBundle.of(cosim.load_scenario(site))
     for name in ("load.csv", "shifter.py"):
         (site.parent / name).unlink()
-    assert cosim.run(parcel.unpack(tmp_path_factory.mktemp("worker"))[0]).table["bill_usd"].item() == pytest.approx(
+    assert cosim.run(bundle.unpack(tmp_path_factory.mktemp("worker"))[0]).table["bill_usd"].item() == pytest.approx(
         359.8
     )
 

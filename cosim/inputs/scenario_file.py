@@ -62,7 +62,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Read a scenario from a bundled name, a path or a dict.
+    """Read a scenario from `source`: a bundled name, a path or a dict.
 
     `overrides` maps dotted keys to values, such as `{"battery.energy_kwh": 800}`. None removes a key.
     Paths in a file are relative to that file; paths in a dict or an override, to the working folder.

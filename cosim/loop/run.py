@@ -18,7 +18,7 @@ from cosim.forecast.weather import QUANTITIES
 from cosim.inputs.scenario import ControllerSettings
 from cosim.loop.breaches import breaches
 from cosim.loop.case import Case
-from cosim.loop.entrant import Entrant, checked_action
+from cosim.loop.controller_spec import ControllerSpec, checked_action
 from cosim.loop.simulation import Simulation
 from cosim.plant.plant import Plant
 from cosim.protocols import Action, FitsZone, Observation
@@ -83,11 +83,11 @@ class Run:
         return replace(self, breaches=found)
 
 
-def run_entrant(case: Case, entrant: Entrant, future: Series | None = None, tick: Tick = no_tick) -> Run:
+def run_controller(case: Case, spec: ControllerSpec, future: Series | None = None, tick: Tick = no_tick) -> Run:
     """`future` serves a forecaster that sees it; without it, a run with idle storage is made first."""
-    started_s, forecaster = time.perf_counter(), entrant.forecaster()
+    started_s, forecaster = time.perf_counter(), spec.forecaster()
     future = (future or foreseen(case)) if forecaster.sees_future else None
-    simulation = Simulation(case, plant_for(case, entrant), entrant.settings, forecaster, future, tick)
+    simulation = Simulation(case, plant_for(case, spec), spec.settings, forecaster, future, tick)
 
     def ask(call: Callable[..., Any], argument: Any) -> Any:
         try:
@@ -99,18 +99,18 @@ def run_entrant(case: Case, entrant: Entrant, future: Series | None = None, tick
 
     try:
         with simulation:
-            control = ask(entrant.build, simulation.setup())
+            control = ask(spec.build, simulation.setup())
             while not simulation.done:
                 try:
                     action = checked_action(ask(control, simulation.observe()))
                 except ValueError as fault:
                     raise RunError(f"The controller {fault}.") from None
                 simulation.step(action)
-            return finished_run(simulation, entrant.label, entrant.forecast, started_s)
+            return finished_run(simulation, spec.label, spec.forecast, started_s)
     except RunError as error:
         step = simulation.step_number
-        stopped = RunStopped(f"'{entrant.label}' stopped at step {step} ({case.timeline.time_at(step):%F %R}). {error}")
-        stopped.label, stopped.timeseries = entrant.label, simulation.timeseries()
+        stopped = RunStopped(f"'{spec.label}' stopped at step {step} ({case.timeline.time_at(step):%F %R}). {error}")
+        stopped.label, stopped.timeseries = spec.label, simulation.timeseries()
         raise stopped from None
 
 
@@ -141,13 +141,13 @@ def finished_run(simulation: Simulation, label: str, forecast: str | None, start
     )
 
 
-def plant_for(case: Case, entrant: Entrant) -> Plant:
+def plant_for(case: Case, spec: ControllerSpec) -> Plant:
     """The scenario's plant with the stores that `controller.use` names, and the building's mass if it is to be used."""
-    if entrant.without_storage:
+    if spec.without_storage:
         return case.baseline_plant
-    use, scenario = entrant.settings.use.split("+"), case.scenario
+    use, scenario = spec.settings.use.split("+"), case.scenario
     plant = replace(case, scenario=scenario.with_tables(**dict.fromkeys({"battery", "ice"}.difference(use)))).plant
-    preheats = entrant.uses_zone_model and case.survey.setpoint_range_c
+    preheats = spec.uses_zone_model and case.survey.setpoint_range_c
     if "building" not in use and not preheats:
         return plant
     emulator = case.new_emulator()
@@ -159,17 +159,17 @@ def plant_for(case: Case, entrant: Entrant) -> Plant:
     return replace(plant, zone=emulator.fit_zone(plant)) if isinstance(emulator, FitsZone) else plant
 
 
-def baseline_entrant(case: Case) -> Entrant:
-    return Entrant.parse("baseline", case.scenario.controller)
+def baseline_spec(case: Case) -> ControllerSpec:
+    return ControllerSpec.parse("baseline", case.scenario.controller)
 
 
-def idle_entrant() -> Entrant:
+def idle_spec() -> ControllerSpec:
     """The scenario's whole plant, with nothing asked of it."""
 
     def idle(observation: Observation) -> Action:
         return Action()
 
-    return Entrant.parse(idle, ControllerSettings(forecast="persistence"))
+    return ControllerSpec.parse(idle, ControllerSettings(forecast="persistence"))
 
 
 def baseline_loads(case: Case, known: Run | None = None, tick: Tick = no_tick) -> dict[str, Floats]:
@@ -177,10 +177,10 @@ def baseline_loads(case: Case, known: Run | None = None, tick: Tick = no_tick) -
 
     They come from `known`, or else from the cache or a new run. That is the baseline, unless storage adds load.
     """
-    entrant = idle_entrant() if case.survey.storage_adds_load else baseline_entrant(case)
+    spec = idle_spec() if case.survey.storage_adds_load else baseline_spec(case)
 
     def measure() -> dict[str, list[float]]:
-        run = known or run_entrant(case, entrant, tick=tick)
+        run = known or run_controller(case, spec, tick=tick)
         columns = {str(name): column.to_numpy() for name, column in run.timeseries.filter(_LOAD_COLUMNS).items()}
         return {name: values.tolist() for name, values in (columns | run.loads).items()}
 

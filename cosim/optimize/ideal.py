@@ -205,7 +205,7 @@ def _monthly_floors(period: Period, whole: Window, tariff: ExactTariff) -> dict[
 
     Its stores may start in any state, and other devices draw their least. If its cooling cannot be served, it has none.
     """
-    plant, floors = period.plant, {}
+    plant, floors = period.plant, dict[Quantity, Range]()
     for span in period.rates.months():
         loads = {name: getattr(period, name)[span] for name in ("other_kw", "cooling_kw", "wetbulb_c", "drybulb_c")}
         month = replace(period, rates=period.rates[span], **loads)

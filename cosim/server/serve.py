@@ -21,7 +21,12 @@ def serve(
     overrides: Mapping[str, Any] | None = None,
     on_ready: Callable[[str], None] = lambda address: None,
 ) -> None:
-    """Serve scenarios as BOPTEST test cases until interrupted: by default the bundled ones that have storage."""
+    """Serve scenarios as BOPTEST test cases until interrupted: by default the bundled ones that have storage.
+
+    `port` 0 takes a free one, and `on_ready` is called with the address. There is no login, so choose `host` with care.
+    At most `max_tests` run at once, and one that idles for `idle_s` seconds is stopped. `overrides` apply to every
+    scenario.
+    """
     uvicorn = optional_module("uvicorn", "serve")
     optional_module("fastapi", "serve")
     from cosim.server.app import new_app

@@ -12,7 +12,7 @@ import numpy as np
 from cosim.errors import InputError, RunError, suggest
 from cosim.inputs.scenario import Scenario
 from cosim.server import forecasts
-from cosim.server.course import DAY_S, Course, Span
+from cosim.server.live_test import DAY_S, LiveTest, Span
 from cosim.server.points import number, point_names
 from cosim.studies.compare.study import Comparison
 
@@ -39,11 +39,11 @@ class Session:
         self._span = Span(start_s, period.history_days * DAY_S, start_s + period.days * DAY_S, period.step_minutes)
         self._step_s = 60.0 * period.step_minutes
         self._settings: dict[str, Any] = dict.fromkeys([*_CHOICES, "seed"]) | {"electricity_price": "constant"}
-        self._running: Course | None = None
+        self._running: LiveTest | None = None
         self._is_closed = False
 
     @property
-    def _course(self) -> Course:
+    def _test(self) -> LiveTest:
         """Until a client initialises it, a test is the scenario's own period. That starts only when needed."""
         return self._running or self._restart(self._span)
 
@@ -52,14 +52,14 @@ class Session:
         """Whether an advance would take only milliseconds."""
         return self._running is not None and self._step_s <= 3600 and not self.lock.locked()
 
-    def _restart(self, span: Span) -> Course:
+    def _restart(self, span: Span) -> LiveTest:
         if self._is_closed:
             raise InputError("This test has been stopped.")
-        course, old = Course(self._scenario, span), self._running
-        self._running, self._span = course, span
+        test, old = LiveTest(self._scenario, span), self._running
+        self._running, self._span = test, span
         if old:
             old.episode.close()
-        return course
+        return test
 
     def close(self) -> None:
         self._is_closed = True
@@ -71,10 +71,10 @@ class Session:
         return {"name": self._name}
 
     def get_inputs(self, body: Body) -> Any:
-        return self._course.inputs.described
+        return self._test.inputs.described
 
     def get_measurements(self, body: Body) -> Any:
-        return {name: point.described() for name, point in self._course.measurements.items()}
+        return {name: point.described() for name, point in self._test.measurements.items()}
 
     def get_forecast_points(self, body: Body) -> Any:
         return {name: {"Unit": unit, "Description": text} for name, (unit, text) in forecasts.POINTS.items()}
@@ -105,31 +105,31 @@ class Session:
         return self._restart(span).state()
 
     def post_advance(self, body: Body) -> Any:
-        course = self._course
-        values, self.warnings = course.inputs.read(body)
+        test = self._test
+        values, self.warnings = test.inputs.read(body)
         try:
-            return course.advance(values, self._step_s)
+            return test.advance(values, self._step_s)
         except RunError as error:
-            course.episode.close()
+            test.episode.close()
             self._running = None
             raise RunError(f"{error}\nThe test starts again from its beginning.") from None
 
     def put_results(self, body: Body) -> Any:
-        names = point_names(body, self._course.state())
-        return self._course.results(names, number(body, "start_time"), number(body, "final_time"))
+        names = point_names(body, self._test.state())
+        return self._test.results(names, number(body, "start_time"), number(body, "final_time"))
 
     def put_forecast(self, body: Body) -> Any:
         names, interval_s = point_names(body, forecasts.POINTS), number(body, "interval", 1e-3, _YEAR_S)
         count = int(number(body, "horizon", 0, forecasts.LONGEST_HORIZON_DAYS * DAY_S) // interval_s) + 1
         if count > _MOST_FORECAST_VALUES:
             raise InputError(f"That is more than {_MOST_FORECAST_VALUES:,} values. Ask for a longer interval.")
-        course, ahead_s, settings = self._course, np.arange(count) * interval_s, self._settings
-        payload = {"time": (course.now_s + ahead_s).tolist()}
+        test, ahead_s, settings = self._test, np.arange(count) * interval_s, self._settings
+        payload = {"time": (test.now_s + ahead_s).tolist()}
         for name in names:
             scale = forecasts.ERROR_SCALES[
                 settings["solar_uncertainty" if name == "HGloHor" else "temperature_uncertainty"]
             ]
-            values = course.forecasts.at(name, course.episode.simulation, ahead_s, scale, settings["seed"] or 0)
+            values = test.forecasts.at(name, test.episode.simulation, ahead_s, scale, settings["seed"] or 0)
             payload[name] = values.tolist()
         return payload
 
@@ -149,17 +149,15 @@ class Session:
             given["seed"] = int(seed)
         reply = dict.fromkeys(self._settings) | given
         if "time_period" in given:
-            day = forecasts.central_day(
-                given["time_period"], self._course.case.weather, self._scenario.period.start.year
-            )
+            day = forecasts.central_day(given["time_period"], self._test.case.weather, self._scenario.period.start.year)
             reply["time_period"] = self._initialized((day - 7) * DAY_S, 7 * DAY_S, (day + 7) * DAY_S)
         kept = {key: self._settings[key] for key in ("electricity_price", "time_period")}
         self._settings = dict.fromkeys(self._settings) | kept | given
         return reply
 
     def get_kpi(self, body: Body) -> Any:
-        return self._course.kpis(self._settings["electricity_price"])
+        return self._test.kpis(self._settings["electricity_price"])
 
     def get_report(self, body: Body) -> Any:
-        episode = self._course.episode
+        episode = self._test.episode
         return Comparison(episode.case, {"outside": episode.run()}, {}).page().html()

@@ -14,7 +14,7 @@ from cosim.files import read_text, write_whole
 from cosim.inputs.datasets import WEATHER_NAMES, WHEEL_WEATHER
 from cosim.inputs.scenario_file import ScenarioLike, bundled_scenarios, load_scenario, read_toml
 from cosim.loop.case import Case
-from cosim.loop.entrant import Entrant
+from cosim.loop.controller_spec import ControllerSpec
 from cosim.loop.run import plant_for
 from cosim.report.facts import case_facts
 from cosim.studies.output import PathLike
@@ -37,7 +37,10 @@ def list_names() -> pd.DataFrame:
 
 
 def new(path: PathLike = "scenario.toml", template: str = "office-chicago") -> Path:
-    """Write a copy of a bundled scenario to edit or, to a `.py` path, an example controller."""
+    """Write a copy of a bundled scenario to edit or, to a `.py` path, an example controller.
+
+    `template` names the bundled scenario. The result is the path that was written.
+    """
     target = Path(path).expanduser()
     if target.is_dir():
         target /= "scenario.toml"
@@ -57,9 +60,12 @@ def new(path: PathLike = "scenario.toml", template: str = "office-chicago") -> P
 
 
 def check(scenario: ScenarioLike, *, overrides: Mapping[str, Any] | None = None) -> "pd.Series[str]":
-    """Read every input as a run would, and say what was understood. Raises InputError for a fault."""
+    """Read every input as a run would, and say what was understood. Raises InputError for a fault.
+
+    `scenario` and `overrides` are those of `run`.
+    """
     loaded = load_scenario(scenario, overrides)
-    entrant, case = Entrant.parse(loaded.controller.name, loaded.controller), Case.prepare(loaded)
-    if entrant.file is None:  # a built-in controller says here what it lacks
-        entrant.build(case.setup(plant_for(case, entrant), entrant.settings, entrant.forecaster()))
+    spec, case = ControllerSpec.parse(loaded.controller.name, loaded.controller), Case.prepare(loaded)
+    if spec.file is None:  # a built-in controller says here what it lacks
+        spec.build(case.setup(plant_for(case, spec), spec.settings, spec.forecaster()))
     return pd.Series(case_facts(case))

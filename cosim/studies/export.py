@@ -12,12 +12,14 @@ from typing import Any
 
 import tomli_w
 
+from cosim import registry
 from cosim.errors import InputError, optional_module
 from cosim.files import PathLike, write_whole
 from cosim.fmi.archive import FACTS_FILE
-from cosim.inputs.parcel import Parcel
+from cosim.inputs.bundle import CaseBundle
 from cosim.inputs.scenario_file import ScenarioLike, load_scenario
 from cosim.loop.case import Case
+from cosim.protocols import ExportsFmu
 
 _MODULE = "cosim_exported"
 _PROGRAM = """from cosim.fmi import slave
@@ -27,35 +29,27 @@ class Exported(slave.EmulatorSlave):
     def do_step(self, current_time, step_size):
         return super().do_step(current_time, step_size)
 """
-_ICE_INPUTS = ["ice_charge_request_kw", "ice_discharge_request_kw", "ice_assist_kw"]
-_POINTS = {
-    "large-office": (
-        [*_ICE_INPUTS, "cooling_setpoint_request_c"],
-        [
-            *("cooling_kw", "ice_charge_kw", "ice_discharge_kw", "chiller_cooling_kw", "chiller_electric_kw"),
-            *("ice_chiller_electric_kw", "chilled_water_c", "indoor_c", "cooling_setpoint_c", "discomfort_kh"),
-        ],
-    ),
-    "container": (
-        ["cell_heat_kw", "pcs_heat_kw", "heating_setpoint_request_c"],
-        ["hvac_kw", "zone_c", "heating_setpoint_c", "battery_heat_kw"],
-    ),
-}
 
 
 def export_fmu(scenario: ScenarioLike, path: PathLike, *, overrides: Mapping[str, Any] | None = None) -> Path:
-    """Write the office with its ice plant, or the container, as an FMI 2.0 co-simulation FMU."""
+    """Write the office with its ice plant, or the container, as an FMI 2.0 co-simulation FMU.
+
+    `path` must end in .fmu. `scenario` and `overrides` are those of `run`.
+    """
     builder = optional_module("pythonfmu", "fmu").FmuBuilder
     loaded, target = load_scenario(scenario, overrides), Path(path).expanduser()
-    if loaded.building.emulator not in _POINTS:
-        raise InputError(f"Only {' and '.join(_POINTS)} can be exported, not {loaded.building.emulator}.")
+    if not issubclass(emulator := registry.find("emulator", loaded.building.emulator), ExportsFmu):
+        names = [
+            name for name in registry.registered("emulator") if issubclass(registry.find("emulator", name), ExportsFmu)
+        ]
+        raise InputError(f"Only {' and '.join(names)} can be exported, not {loaded.building.emulator}.")
     if target.suffix.lower() != ".fmu" or (target.exists() and not _is_ours(target)):
         raise InputError(f"{target}: must end in .fmu, and may replace only an earlier export. Choose another name.")
     building_only = loaded.with_tables(pv=None, ev=None)
-    facts = _facts(Case.prepare(building_only))
+    facts = _facts(Case.prepare(building_only), *emulator.fmu_points())
     with tempfile.TemporaryDirectory(prefix="cosim-") as scratch:
         folder = Path(scratch)
-        table = Parcel.of(building_only).unpack(folder / "resources", relative=True)[0]
+        table = CaseBundle.of(building_only).unpack(folder / "resources", relative=True)[0]
         table = {
             name: table[name] for name in ("period", "site", "building", "battery", "ice", "chiller") if name in table
         }
@@ -84,7 +78,7 @@ def _is_ours(path: Path) -> bool:
         return f"resources/{FACTS_FILE}" in archive.namelist()
 
 
-def _facts(case: Case) -> dict[str, Any]:
+def _facts(case: Case, inputs: list[str], outputs: list[str]) -> dict[str, Any]:
     emulator, plant, survey, timeline = case.scenario.building.emulator, case.plant, case.survey, case.whole_timeline
     sizes: dict[str, tuple[str, float]] = {}
     if plant.chiller:
@@ -103,8 +97,8 @@ def _facts(case: Case) -> dict[str, Any]:
         "stop_s": start_s + timeline.days * 86400,
         "parameters": {"year": timeline.start.year} | {name: size for name, (_, size) in sizes.items()},
         "sets": {name: key for name, (key, _) in sizes.items()},
-        "inputs": _POINTS[emulator][0],
-        "outputs": ["building_kw", "unmet_hours", *_POINTS[emulator][1]],
+        "inputs": inputs,
+        "outputs": ["building_kw", "unmet_hours", *outputs],
         "history_days": survey.history_days,
         "peak_cooling_kw": survey.peak_cooling_kw,
         "storage_adds_load": survey.storage_adds_load,

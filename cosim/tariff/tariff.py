@@ -126,7 +126,7 @@ class Tariff(_Charges):
     def _check_period_names(self) -> Self:
         for name, period in self.periods.items():
             others = [other for other in self.periods if other != name]
-            for other in set(period.outside).difference(others):
+            if (other := next((one for one in period.outside if one not in others), None)) is not None:
                 raise ValueError(f"periods.{name} lies outside '{other}', which is no period. {suggest(other, others)}")
         return self
 

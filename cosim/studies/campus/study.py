@@ -21,7 +21,7 @@ from cosim.report.page import Page
 from cosim.studies.campus.day import DAY_KINDS, Day, mean_day, month_timeline, solve_day, with_flex
 from cosim.studies.campus.keys import CampusCases
 from cosim.studies.campus.report import campus_page
-from cosim.studies.kept import Kept
+from cosim.studies.case_cache import CaseCache
 from cosim.studies.output import STUDY_FILES, OutputFolder, summary_head
 from cosim.studies.pool import Pool, Progress
 from cosim.studies.preparing import prepare
@@ -35,6 +35,8 @@ _CSV_FILES = ("months.csv", "days.csv", "dispatch.csv")
 
 @dataclass(frozen=True, repr=False)
 class CampusResult(Result):
+    """The result of `campus`."""
+
     _case: Case
     _months: pd.DataFrame
     days: pd.DataFrame
@@ -81,6 +83,7 @@ def campus(
     """Plan a campus day-ahead. Without `full`, a subset of the cases gets a few seconds each.
 
     With `out`, finished cases are kept there, and a stopped study resumes.
+    The scenario's `[campus]` table names the cases. The other parameters are those of `compare`.
     """
     loaded = load_scenario(scenario, overrides)
     if loaded.building.emulator != "campus":
@@ -98,7 +101,7 @@ def campus(
         futures = {
             (season, carbon, kind): pool.submit(
                 f"{season} {kind} at ${carbon:,.0f} a tonne",
-                *(len(cases.flex_k), _widening, case, days[season, kind], carbon, Kept.within(out)),
+                *(len(cases.flex_k), _widening, case, days[season, kind], carbon, CaseCache.within(out)),
             )
             for season, carbon, kind in product(cases.seasons, cases.carbon_usd_per_tonne, DAY_KINDS)
         }
@@ -123,7 +126,7 @@ def _cases(cases: CampusCases, full: bool) -> CampusCases:
     )
 
 
-def _widening(case: Case, day: Day, usd_per_tonne: float, kept: Kept, tick: Tick) -> list[dict[str, Any]]:
+def _widening(case: Case, day: Day, usd_per_tonne: float, cache: CaseCache, tick: Tick) -> list[dict[str, Any]]:
     """Each level starts from the last one's plan, which a wider band still allows. So cost never rises."""
     cases, solved = case.scenario.campus, []
     assert cases
@@ -133,8 +136,8 @@ def _widening(case: Case, day: Day, usd_per_tonne: float, kept: Kept, tick: Tick
         arguments = with_flex(case.plant, flex_k), day, usd_per_tonne, gas_usd_per_kwh, month_days, limits, switches
         numbers = [values.tolist() for values in (day.load_kw, day.outdoor_c, day.kg_per_kwh)]
         key = repr((arguments[0], *arguments[2:], numbers, day.rates.times[0], case.scenario.tariff, case.all_hashes))
-        if (one := kept.get(key)) is None:
-            kept.put(key, one := solve_day(*arguments))
+        if (one := cache.get(key)) is None:
+            cache.put(key, one := solve_day(*arguments))
         solved.append(one)
         switches = one["switches"]
         tick()

@@ -11,9 +11,9 @@ import pandas as pd
 from cosim.devices.battery.device import Battery
 from cosim.inputs.scenario import Period
 from cosim.loop.case import Case
-from cosim.loop.entrant import Entrant
+from cosim.loop.controller_spec import ControllerSpec
 from cosim.loop.ledger import LIMIT_TOLERANCE_KW
-from cosim.loop.run import Run, Tick, run_entrant
+from cosim.loop.run import Run, Tick, run_controller
 from cosim.studies.cold_climate.sizing import size_figures
 
 # Another size gives other heat and so another HVAC load. This much to spare usually covers that.
@@ -27,7 +27,7 @@ def run_sized(case: Case, battery: Battery, controller: str) -> Run:
     """The battery starts full, as one that waits for peaks would be."""
     full = battery.model_copy(update={"initial_soc": battery.max_soc})
     sized = replace(case, scenario=case.scenario.with_tables(battery=full))
-    return run_entrant(sized, Entrant.parse(controller, case.scenario.controller))
+    return run_controller(sized, ControllerSpec.parse(controller, case.scenario.controller))
 
 
 def check_size(case: Case, battery: Battery, confirm: bool, tick: Tick) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from cosim.inputs.scenario import Scenario
 from cosim.inputs.scenario_file import ScenarioLike, as_toml, load_scenario
 from cosim.inputs.weather import read_weather
 from cosim.loop.case import Case
-from cosim.loop.entrant import folder_name
+from cosim.loop.controller_spec import folder_name
 from cosim.loop.run import Tick
 from cosim.optimize.solver import Basis
 from cosim.report.page import Page
@@ -105,6 +105,8 @@ def cold_climate(
     `sites` are weather names or EPW files: by default the paper's eight, or the weather of your own scenario.
     `closed_loop` is "check" (one run of each size), "confirm" (and one of the size that holds) or "skip".
     `savings` also finds what insulation and a thermal-aware MPC would save, which takes minutes per case.
+    `pcs` puts the power converter "inside" the container, "outside" it, or tries "both".
+    The other parameters are those of `compare`.
     """
     if pcs not in _PLACEMENTS:
         raise InputError(f"pcs must be inside, outside or both, not '{pcs}'.")

@@ -17,9 +17,9 @@ from cosim.forecast.forecaster import Series
 from cosim.inputs.scenario import STORES, Scenario
 from cosim.inputs.scenario_file import ScenarioLike, as_toml, load_scenario
 from cosim.loop.case import Case
-from cosim.loop.entrant import ControllerLike, Entrant, folder_name, with_unique_labels
+from cosim.loop.controller_spec import ControllerLike, ControllerSpec, folder_name, with_unique_labels
 from cosim.loop.ledger import savings_usd
-from cosim.loop.run import Run, RunStopped, baseline_entrant, foreseen, idle_entrant, run_entrant
+from cosim.loop.run import Run, RunStopped, baseline_spec, foreseen, idle_spec, run_controller
 from cosim.report.page import Page
 from cosim.studies.compare.promise import Promise, needs_idle_run, promise
 from cosim.studies.compare.report import comparison_page
@@ -125,16 +125,16 @@ def run(
     its steps in all.
     """
     loaded = load_scenario(scenario, overrides)
-    entrant = Entrant.parse(controller or loaded.controller.name, loaded.controller)
-    if entrant.code is None:
-        loaded = loaded.with_tables(controller=entrant.settings)
-    with _saving_steps_so_far(out, [entrant]), Pool(1, progress) as pool:
+    spec = ControllerSpec.parse(controller or loaded.controller.name, loaded.controller)
+    if spec.code is None:
+        loaded = loaded.with_tables(controller=spec.settings)
+    with _saving_steps_so_far(out, [spec]), Pool(1, progress) as pool:
         case = prepare(loaded, pool)
         steps, future = case.whole_timeline.steps, None
-        if entrant.sees_future:
+        if spec.sees_future:
             future = pool.result(pool.submit("baseline, for the perfect forecast", steps, foreseen, case, None))
-        finished = pool.result(pool.submit(entrant.label, steps, run_entrant, case, entrant, future))
-    return Comparison(case, {entrant.label: finished}, _file_hashes([entrant]))._saved_to(out)
+        finished = pool.result(pool.submit(spec.label, steps, run_controller, case, spec, future))
+    return Comparison(case, {spec.label: finished}, _file_hashes([spec]))._saved_to(out)
 
 
 def compare(
@@ -153,32 +153,32 @@ def compare(
     `workers` is the number of processes, by default one for each core. The other parameters are those of `run`.
     """
     loaded = load_scenario(scenario, overrides)
-    entrants = _entrants(loaded, controllers)
-    with _saving_steps_so_far(out, entrants), Pool(workers, progress) as pool:
-        result = compare_case(prepare(loaded, pool), entrants[1:], pool)
+    specs = _specs(loaded, controllers)
+    with _saving_steps_so_far(out, specs), Pool(workers, progress) as pool:
+        result = compare_case(prepare(loaded, pool), specs[1:], pool)
     return result._saved_to(out)
 
 
-def compare_case(case: Case, rivals: Sequence[Entrant], pool: Pool) -> Comparison:
-    def submit(label: str, entrant: Entrant, future: Series | None = None) -> Future[Run]:
-        return pool.submit(label, case.whole_timeline.steps, run_entrant, case, entrant, future)
+def compare_case(case: Case, rivals: Sequence[ControllerSpec], pool: Pool) -> Comparison:
+    def submit(label: str, spec: ControllerSpec, future: Series | None = None) -> Future[Run]:
+        return pool.submit(label, case.whole_timeline.steps, run_controller, case, spec, future)
 
-    baseline_job = submit("baseline", baseline_entrant(case))
+    baseline_job = submit("baseline", baseline_spec(case))
     # Those that forecast are the slow ones, so they start first.
-    waiting = sorted(rivals, key=lambda entrant: entrant.forecast is None)
-    jobs = {entrant.label: submit(entrant.label, entrant) for entrant in waiting if not entrant.sees_future}
-    idle_job = submit("idle storage", idle_entrant()) if needs_idle_run(case) else None
+    waiting = sorted(rivals, key=lambda spec: spec.forecast is None)
+    jobs = {spec.label: submit(spec.label, spec) for spec in waiting if not spec.sees_future}
+    idle_job = submit("idle storage", idle_spec()) if needs_idle_run(case) else None
     baseline = pool.result(baseline_job)
     baseline = baseline.against(baseline, case)
     idle = pool.result(idle_job).against(baseline, case) if idle_job else None
     future = foreseen(case, (idle or baseline) if case.survey.storage_adds_load else baseline)
-    jobs |= {entrant.label: submit(entrant.label, entrant, future) for entrant in waiting if entrant.sees_future}
+    jobs |= {spec.label: submit(spec.label, spec, future) for spec in waiting if spec.sees_future}
     promised = pool.result(pool.submit("ideal", 1, promise, case, baseline, idle))
-    runs = {entrant.label: pool.result(jobs[entrant.label]).against(baseline, case) for entrant in rivals}
+    runs = {spec.label: pool.result(jobs[spec.label]).against(baseline, case) for spec in rivals}
     return Comparison(case, {"baseline": promised.baseline} | runs, _file_hashes(rivals), promised.ideal, promised)
 
 
-def _entrants(scenario: Scenario, controllers: Controllers) -> list[Entrant]:
+def _specs(scenario: Scenario, controllers: Controllers) -> list[ControllerSpec]:
     """The baseline comes first."""
     defaults = scenario.controller
     if controllers is None:
@@ -188,22 +188,24 @@ def _entrants(scenario: Scenario, controllers: Controllers) -> list[Entrant]:
         mixes = ("+".join(mix) for size in (1, 2, 3) for mix in combinations(stores, size))
         controllers = {mix: f"mpc:use={mix}" for mix in mixes}
     if isinstance(controllers, str):
-        controllers = [spec for spec in controllers.split(",") if spec.strip()]
+        controllers = [given for given in controllers.split(",") if given.strip()]
     elif callable(controllers) or isinstance(controllers, os.PathLike):
         controllers = [controllers]
     if not controllers:
         raise InputError("Name at least one controller to compare with the baseline.")
     if isinstance(controllers, Mapping):
-        entrants = [replace(Entrant.parse(spec, defaults), label=str(label)) for label, spec in controllers.items()]
+        specs = [
+            replace(ControllerSpec.parse(given, defaults), label=str(label)) for label, given in controllers.items()
+        ]
     else:
-        entrants = [Entrant.parse(spec, defaults) for spec in controllers]
-    baseline = Entrant.parse("baseline", defaults)
-    return with_unique_labels([baseline, *(entrant for entrant in entrants if entrant != baseline)])
+        specs = [ControllerSpec.parse(given, defaults) for given in controllers]
+    baseline = ControllerSpec.parse("baseline", defaults)
+    return with_unique_labels([baseline, *(spec for spec in specs if spec != baseline)])
 
 
-def _file_hashes(entrants: Sequence[Entrant]) -> dict[str, str]:
-    files = {f"controller {entrant.label}": entrant.file for entrant in entrants if entrant.file}
-    forecasts = {entrant.label: entrant.forecast or "" for entrant in entrants}
+def _file_hashes(specs: Sequence[ControllerSpec]) -> dict[str, str]:
+    files = {f"controller {spec.label}": spec.file for spec in specs if spec.file}
+    forecasts = {spec.label: spec.forecast or "" for spec in specs}
     files |= {f"forecaster {label}": Path(name) for label, name in forecasts.items() if is_python_file(name)}
     return {name: sha256(read_bytes(path)) for name, path in files.items()}
 
@@ -213,10 +215,10 @@ def _series_file(label: str, stem: str = "timeseries") -> str:
 
 
 @contextmanager
-def _saving_steps_so_far(out: PathLike | None, entrants: Sequence[Entrant]) -> Iterator[None]:
+def _saving_steps_so_far(out: PathLike | None, specs: Sequence[ControllerSpec]) -> Iterator[None]:
     stems = ("timeseries", "timeseries.partial")
     if out is not None:
-        OutputFolder(out).check([*STUDY_FILES, *(_series_file(one.label, stem) for one in entrants for stem in stems)])
+        OutputFolder(out).check([*STUDY_FILES, *(_series_file(one.label, stem) for one in specs for stem in stems)])
     try:
         yield
     except RunStopped as stopped:

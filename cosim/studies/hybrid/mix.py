@@ -11,10 +11,10 @@ import pandas as pd
 from cosim.devices.device import State
 from cosim.inputs.scenario_file import load_scenario
 from cosim.loop.case import Case
-from cosim.loop.entrant import Entrant
+from cosim.loop.controller_spec import ControllerSpec
 from cosim.loop.ledger import Columns, Ledger, savings_usd
 from cosim.loop.playback import Playback
-from cosim.loop.run import Tick, run_entrant
+from cosim.loop.run import Tick, run_controller
 from cosim.loop.stepper import follow
 from cosim.plant.plant import Plant
 from cosim.studies.hybrid.dispatch import shave, shift
@@ -105,6 +105,6 @@ def closed_loop(
         replayed = load_scenario(scenario, {"building": building}).with_tables(
             battery=plant.battery, ice=plant.ice, chiller=plant.chiller, **dict.fromkeys(scenario.added_devices)
         )
-        run = run_entrant(Case.prepare(replayed), Entrant.parse(controller, scenario.controller), tick=tick)
+        run = run_controller(Case.prepare(replayed), ControllerSpec.parse(controller, scenario.controller), tick=tick)
     saved_usd = billed_savings_usd(site, run.plant, run.timeseries, run.first_state, run.last_state)
     return {"controller": run.title, "billed_savings_usd": saved_usd, "breaches": run.breaches}, run.timeseries

@@ -12,7 +12,7 @@ from cosim.files import PathLike
 from cosim.inputs.scenario import Scenario
 from cosim.inputs.scenario_file import ScenarioLike, as_toml, load_scenario
 from cosim.loop.case import Case
-from cosim.loop.entrant import Entrant
+from cosim.loop.controller_spec import ControllerSpec
 from cosim.loop.run import Tick
 from cosim.report.page import Page
 from cosim.studies.hybrid.annual import annual_table, most_reduction_kw, sizes_for_reductions
@@ -83,6 +83,7 @@ def hybrid(
 
     `mix` is the battery and thermal kWh to look at closely; by default the best. With `check`, its peaks
     are set against an LP's. With a `controller`, it also runs for the year in closed loop.
+    The other parameters are those of `compare`.
     """
     loaded = load_scenario(scenario, overrides)
     settings = loaded.hybrid or Hybrid()
@@ -93,7 +94,7 @@ def hybrid(
     if mix is not None and not (len(mix) == 2 and all(0 <= size <= 1e8 for size in mix)):
         raise InputError("A mix is two sizes in kWh, the battery's and the thermal store's, and neither is negative.")
     if controller:
-        Entrant.parse(controller, loaded.controller)
+        ControllerSpec.parse(controller, loaded.controller)
     if out is not None:
         OutputFolder(out).check([*STUDY_FILES, *_CSV_FILES])
     with Pool(workers, progress) as pool:

@@ -76,7 +76,10 @@ def reproduce_pnnl(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> PnnlTables:
-    """Size the large office at the papers' three sites with their ten weights, and set the results beside theirs."""
+    """Size the large office at the papers' three sites with their ten weights, and set the results beside theirs.
+
+    `scenarios` maps each site's name to its scenario. The other parameters are those of `compare`.
+    """
     loaded = {site: load_scenario(scenario, overrides) for site, scenario in scenarios.items()}
     if out is not None:
         OutputFolder(out).check([*STUDY_FILES, "points.csv"])

@@ -205,6 +205,7 @@ def pareto(
 
     A weight multiplies `sizing.carbon_usd_per_tonne`. Dominated and repeated points are left out.
     With `validate`, the knee runs for the year under MPC with the learned forecast.
+    The other parameters are those of `compare`.
     """
     if not 2 <= points <= _MOST_POINTS:
         raise InputError(f"points must be from 2 to {_MOST_POINTS}, not {points}.")

@@ -6,8 +6,8 @@ from typing import Any
 
 from cosim.loop.breaches import GRID_LIMIT
 from cosim.loop.case import Case
-from cosim.loop.entrant import Entrant
-from cosim.loop.run import Run, baseline_entrant, run_entrant
+from cosim.loop.controller_spec import ControllerSpec
+from cosim.loop.run import Run, baseline_spec, run_controller
 from cosim.studies.pool import Pool
 from cosim.studies.preparing import prepare
 from cosim.studies.sizing.design import Design, savings, yearly_figures
@@ -28,15 +28,15 @@ def run_validation(year: Year, design: Design, usd_per_kg: float, pool: Pool) ->
     period = year.case.scenario.period.model_copy(update={"step_minutes": year.asked.period.step_minutes})
     emissions = year.asked.emissions.model_copy(update={"usd_per_tonne": 1000 * usd_per_kg})
     case = prepare(year.asked.with_tables(period=period, emissions=emissions), pool)
-    mpc = replace(Entrant.parse("mpc:forecast=learned", case.scenario.controller), label="mpc")
+    mpc = replace(ControllerSpec.parse("mpc:forecast=learned", case.scenario.controller), label="mpc")
     steps = case.whole_timeline.steps
-    baseline_future = pool.submit("validation: baseline", steps, run_entrant, case, baseline_entrant(case))
+    baseline_future = pool.submit("validation: baseline", steps, run_controller, case, baseline_spec(case))
     attempts = []
     for chiller_kw in _chiller_sizes_kw(year, design):
         sizes = design.sizes | {CHILLER_KW: chiller_kw}
         sized = replace(case, scenario=year.with_sizes(case.scenario, sizes))
         label = "validation: MPC" + (f", {chiller_kw:,.0f} kW chiller" if chiller_kw else "")
-        run = pool.result(pool.submit(label, steps, run_entrant, sized, mpc))
+        run = pool.result(pool.submit(label, steps, run_controller, sized, mpc))
         baseline = pool.result(baseline_future)
         run = run.against(baseline, case)
         plain, delivered = _yearly(year, case, baseline, year.baseline_sizes), _yearly(year, case, run, sizes)

@@ -11,11 +11,11 @@ import pandas as pd
 
 from cosim.errors import InputError, suggest
 from cosim.files import PathLike, code_hash
-from cosim.inputs.parcel import Parcel, with_files
+from cosim.inputs.bundle import CaseBundle, with_files
 from cosim.inputs.scenario import Scenario
 from cosim.inputs.scenario_file import ScenarioLike, as_toml, load_scenario
 from cosim.report.page import Page
-from cosim.studies.kept import Kept
+from cosim.studies.case_cache import CaseCache
 from cosim.studies.output import STUDY_FILES, OutputFolder, summary_head
 from cosim.studies.pool import Pool, Progress
 from cosim.studies.result import Result
@@ -29,6 +29,8 @@ _HEADLINE_METRICS = ("net_cost_usd", "annual_cost_usd", "cost_usd", "capital_usd
 
 @dataclass(frozen=True, repr=False)
 class Sweep(Result):
+    """The result of `sweep`."""
+
     _scenario: Scenario
     _study: str
     _table: pd.DataFrame
@@ -86,6 +88,7 @@ def sweep(
     `options` go to the study, such as `{"controllers": "mpc,mine.py"}`. `ab` is the key whose values are compared:
     by default the controller, or else the first key. A failed case is in `failures`, and stops no other.
     With `out`, finished cases are kept there, and a stopped sweep resumes.
+    `scheduler` is the address of a Dask scheduler that runs the cases. The other parameters are those of `compare`.
     """
     grid, settings = dict(grid or {}), _with_whole_paths(options or {})
     study_function(study, settings)
@@ -105,7 +108,7 @@ def sweep(
         for case in cases or [{}]
         for values in product(*grid.values())
     ]
-    kept, outcomes, loaded = Kept.within(out), dict[int, dict[str, Any]](), list[Scenario]()
+    cache, outcomes, loaded = CaseCache.within(out), dict[int, dict[str, Any]](), list[Scenario]()
     counts = {"cases": len(variants), "reused": 0}
 
     def jobs() -> Iterator[tuple[tuple[int, str], tuple[Any, ...]]]:
@@ -114,12 +117,12 @@ def sweep(
             try:
                 one = load_scenario(scenario, dict(overrides or {}) | variant)
                 loaded[:] = loaded or [one]
-                parcel = Parcel.of(one, settings)
+                bundle = CaseBundle.of(one, settings)
             except InputError as error:
                 outcomes[number] = {"error": str(error)}
                 continue
-            if (outcome := kept.get(identity := study + parcel.identity)) is None:
-                yield (number, identity), (study, parcel, code_hash())
+            if (outcome := cache.get(identity := study + bundle.identity)) is None:
+                yield (number, identity), (study, bundle, code_hash())
             else:
                 outcomes[number], counts["reused"] = outcome, counts["reused"] + 1
 
@@ -128,7 +131,7 @@ def sweep(
         for (number, identity), outcome in pool.unordered(run_case, jobs()):
             outcomes[number] = outcome or {"error": "Its worker process was killed, perhaps for lack of memory."}
             if "rows" in outcomes[number]:
-                kept.put(identity, outcome)
+                cache.put(identity, outcome)
             pool.show("cases", len(outcomes), len(variants))
     if not loaded:
         raise InputError(outcomes[0]["error"])
@@ -136,7 +139,7 @@ def sweep(
 
 
 def _with_whole_paths(options: Mapping[str, Any]) -> dict[str, Any]:
-    """So that the parcel finds controller, forecaster and weather files."""
+    """So that the bundle finds controller, forecaster and weather files."""
 
     def whole(value: Any) -> Any:
         if isinstance(value, Mapping):

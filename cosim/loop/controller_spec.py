@@ -31,21 +31,21 @@ _TRAITS = {"without_storage": False, "uses_forecast": True, "uses_zone_model": F
 
 
 @dataclass(frozen=True)
-class Entrant:
+class ControllerSpec:
     label: str
     settings: ControllerSettings
     code: Callable[..., Any] | None = None
 
     @classmethod
-    def parse(cls, spec: ControllerLike, defaults: ControllerSettings) -> Self:
-        if callable(spec):
-            name = getattr(spec, "__name__", type(spec).__name__).strip("<>")
-            return cls(name, defaults.model_copy(update={"name": name}), spec)
-        if not isinstance(spec, str | os.PathLike):
+    def parse(cls, given: ControllerLike, defaults: ControllerSettings) -> Self:
+        if callable(given):
+            name = getattr(given, "__name__", type(given).__name__).strip("<>")
+            return cls(name, defaults.model_copy(update={"name": name}), given)
+        if not isinstance(given, str | os.PathLike):
             raise InputError(
-                f"A controller is a name, a path, a function or a class (not an instance), not {spec!r:.60}."
+                f"A controller is a name, a path, a function or a class (not an instance), not {given!r:.60}."
             )
-        name, *settings = SETTING_START.split(os.fspath(spec).strip())
+        name, *settings = SETTING_START.split(os.fspath(given).strip())
         is_file = is_python_file(name)
         table: dict[str, Any] = defaults.model_dump() | {"name": name}
         for key, value in map(parse_setting, settings):
@@ -54,10 +54,10 @@ class Entrant:
         try:
             checked = ControllerSettings.model_validate(table)
         except ValidationError as error:
-            raise InputError(explain(error, f"controller '{spec}'")) from None
-        entrant = cls(":".join([Path(name).stem if is_file else name, *settings]), checked)
-        _ = entrant.sees_future  # a broken file should stop the study before it starts
-        return entrant
+            raise InputError(explain(error, f"controller '{given}'")) from None
+        spec = cls(":".join([Path(name).stem if is_file else name, *settings]), checked)
+        _ = spec.sees_future  # a broken file should stop the study before it starts
+        return spec
 
     @property
     def file(self) -> Path | None:
@@ -107,15 +107,15 @@ class Entrant:
         return file.isolated(control) if file else control
 
 
-def with_unique_labels(entrants: list[Entrant]) -> list[Entrant]:
+def with_unique_labels(specs: list[ControllerSpec]) -> list[ControllerSpec]:
     """Labels name folders, so they must differ even on a file system that ignores case."""
-    result: dict[str, Entrant] = {}
-    for entrant in entrants:
-        label, number = entrant.label, 1
+    result: dict[str, ControllerSpec] = {}
+    for spec in specs:
+        label, number = spec.label, 1
         while folder_name(label).lower() in result or label == "ideal":
             number += 1
-            label = f"{entrant.label}-{number}"
-        result[folder_name(label).lower()] = replace(entrant, label=label)
+            label = f"{spec.label}-{number}"
+        result[folder_name(label).lower()] = replace(spec, label=label)
     return list(result.values())
 
 

@@ -11,7 +11,7 @@ from cosim.files import PathLike, code_hash, sha256, write_whole
 
 
 @dataclass(frozen=True)
-class Kept:
+class CaseCache:
     folder: Path | None
 
     @classmethod

@@ -40,7 +40,7 @@ class Span:
     step_minutes: int
 
 
-class Course:
+class LiveTest:
     """A start between two steps is simulated from the earlier one, and the clock keeps the client's offset."""
 
     def __init__(self, scenario: Scenario, span: Span) -> None:

@@ -18,7 +18,7 @@ _PLACE = "\0"  # stands for the folder that the files are unpacked to
 
 
 @dataclass(frozen=True)
-class Parcel:
+class CaseBundle:
     table: dict[str, Any]
     options: dict[str, Any]
     """Further values that may name files."""
