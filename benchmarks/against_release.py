@@ -14,6 +14,7 @@ RELEASE, ROUNDS = "bfbc4d3", 5
 ROOT = Path(__file__).parent.parent
 MEASURE = """
 import json, sys, time
+from statistics import mean
 import cosim
 from cosim.controllers.mpc import Mpc
 
@@ -31,7 +32,8 @@ cosim.run("office-chicago", Timed, overrides={"period.days": 7, "period.history_
 size, started_s = cosim.size, time.process_time()
 size("size-chicago", workers=1)
 sizing_s = time.process_time() - started_s
-print(json.dumps({"control step, ms": 1000 * sum(steps_s) / len(steps_s), "sizing, s": sizing_s}))
+steps_ms = {"control step, ms": 1000 * mean(steps_s), "the same after the first, ms": 1000 * mean(steps_s[1:])}
+print(json.dumps(steps_ms | {"sizing, s": sizing_s}))
 """
 
 

@@ -26,7 +26,7 @@ for name in ("building", "building + PV + EV"):
         started = time.perf_counter()
         excess = against_lp(site, stores, None)["excess_share"]
         lp_s = time.perf_counter() - started
-        series = dispatch_series(site, stores)
+        series, _ = dispatch_series(site, stores)
         print(f"{name}, {mix} kWh: {excess:.2%} of the shaving above the LP, which takes {lp_s:.0f} s;", end=" ")
         print(f"replayed, at most {(series['grid_kw'] - series['level_kw']).max():.3f} kW over its level")
     print(f"{name}: the grid of 400 mixes takes {grid_s:.1f} s")

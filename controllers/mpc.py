@@ -9,7 +9,7 @@ from cosim.arrays import Bools, Floats, Ints
 from cosim.devices.zone.constraints import ZoneBlock
 from cosim.optimize.compiled import as_parameters, leaves
 from cosim.optimize.hedge import HedgedDispatch
-from cosim.optimize.solver import NO_COLUMNS, NoSolution, Solver
+from cosim.optimize.solver import FEW_PIVOTS, NO_COLUMNS, NoSolution, Solver
 from cosim.protocols import Action, Observation, Setup
 
 from .mpc_horizon import HorizonBuilder, MpcHorizon
@@ -130,7 +130,7 @@ class Mpc:
         if (structure := self._horizons.structure) not in self._compiled:
             parameters = as_parameters(horizon)
             dispatch = HedgedDispatch(self._horizons.plant, parameters, parameters.hedge)
-            self._compiled[structure] = dispatch, Solver(dispatch.problem, leaves(parameters), is_hot=True)
+            self._compiled[structure] = dispatch, Solver(dispatch.problem, leaves(parameters), FEW_PIVOTS)
         dispatch, solver = self._compiled[structure]
         slots, steps = self.exact_slots(now), len(horizon.other_kw)
         binary = np.concatenate([NO_COLUMNS, *(solver.compiled.columns_of(one)[slots] for one in dispatch.switches)])

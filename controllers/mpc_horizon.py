@@ -181,9 +181,7 @@ class HorizonBuilder:
             if not may_shave and self._prices.best_use * gain_out <= refill:
                 # No later hour repays a charge, so only the start state is worth buying back.
                 target_soc, spare_usd_per_kwh = max(store.initial_soc, store.min_soc), _UNDER_USE * max(use, 0.0)
-        delay_usd_per_kw = (
-            slots.first * slots.length * (_DELAY_SHARE_PER_HOUR * self._prices.typical * gain_out * self._hours**2)
-        )
+        delay_usd_per_kw = slots.delay * (_DELAY_SHARE_PER_HOUR * self._prices.typical * gain_out * self._hours**2)
         # A cooling store cannot answer within a step, so it goes first and an electric one stays in reserve.
         discharge_usd_per_kw = delay_usd_per_kw if store.carrier == "cooling" else -delay_usd_per_kw
         target_kwh, ties = target_soc * store.full_kwh, (delay_usd_per_kw, discharge_usd_per_kw)

@@ -69,6 +69,11 @@ class Slots:
         """A step of the forecast for every slot, even an empty one."""
         return np.minimum(self.first, self.steps - 1)
 
+    @cached_property
+    def delay(self) -> Floats:
+        """Each slot's lead times its length, both in steps."""
+        return np.asarray(self.first * self.length, float)
+
     def holding(self, leads: Ints) -> Ints:
         """The slot of each of these steps, or the last one."""
         return self._slot_of_step[np.minimum(leads, self.steps - 1)]

@@ -1,5 +1,7 @@
 """A weather forecast: the true weather with a seeded error of a realistic size."""
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 
@@ -18,6 +20,13 @@ def _temperature_error_k(lead_hours: Floats) -> Floats:
     return np.asarray(1 + np.sqrt(lead_hours / 24))
 
 
+@lru_cache(maxsize=8)
+def _error_shares(steps: int, step_hours: float) -> tuple[Floats, Floats]:
+    """At each step: the share of the present error that lasts, and the share of the standard error that is new."""
+    lasting = np.exp(-np.arange(1, steps + 1) * step_hours / _ERROR_MEMORY_HOURS)
+    return lasting, np.sqrt(1 - lasting**2)
+
+
 class WeatherForecast:
     """Arrays have one row per step, and one column for each of `QUANTITIES`."""
 
@@ -34,9 +43,9 @@ class WeatherForecast:
             self._issue = issued, self._make_issue(issued)
         rows = np.minimum(np.arange(now - 1, now + steps) - issued, len(self._issue[1]) - 1)
         forecast = self._issue[1][rows]
-        lasting = np.exp(-np.arange(1, steps + 1) * self._step_hours / _ERROR_MEMORY_HOURS)
-        forecast[1:, :2] += np.outer(lasting, self._truth[now - 1, :2] - forecast[0, :2])
-        return forecast[1:], _temperature_error_k(rows[1:] * self._step_hours) * np.sqrt(1 - lasting**2)
+        lasting, fresh = _error_shares(steps, self._step_hours)
+        forecast[1:, :2] += lasting[:, None] * (self._truth[now - 1, :2] - forecast[0, :2])
+        return forecast[1:], _temperature_error_k(rows[1:] * self._step_hours) * fresh
 
     def _make_issue(self, issued: int) -> Floats:
         from scipy.signal import lfilter  # slow to import

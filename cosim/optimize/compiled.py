@@ -12,13 +12,14 @@ from cosim.arrays import Floats, Ints
 
 # These shape a problem, so they are compiled into it.
 _STRUCTURE = (str, int, type(None))
+_NUMBERS = (np.ndarray, float)
 
 
 def leaves(tree: Any) -> list[Any]:
     """The arrays and floats, or their parameters, in nested dataclasses, tuples and dicts."""
     found = []
     for branch in tree if isinstance(tree, tuple) else (tree if isinstance(tree, dict) else vars(tree)).values():
-        if isinstance(branch, np.ndarray | float | cp.Parameter):
+        if isinstance(branch, _NUMBERS) or type(branch) is cp.Parameter:  # its isinstance is slow, and this is hot
             found.append(branch)
         elif not isinstance(branch, _STRUCTURE):
             found += leaves(branch)

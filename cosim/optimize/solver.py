@@ -1,7 +1,7 @@
 """Solve a compiled problem again and again on one HiGHS model, branching only when needed."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,12 +20,11 @@ _GAP = 1e-7
 # Past this many nodes, HiGHS's own search, slow to start, is the faster one.
 _MOST_NODES = 60
 NO_COLUMNS = np.zeros(0, np.int64)
-# Scaling and perturbed costs double the pivots of a warm start. Without them it could stall, hence the limit.
-_FOR_FEW_PIVOTS = {
-    "simplex_scale_strategy": (2, 0),
-    "dual_simplex_cost_perturbation_multiplier": (1.0, 0.0),
-    "simplex_iteration_limit": (2**31 - 1, 2000),
-}
+# HiGHS's options for a warm start. If one fails, the solve is repeated from cold with the usual ones.
+# Scaling the matrix anew takes longer than it saves.
+UNSCALED = {"simplex_scale_strategy": 0}
+# In a small problem, perturbed costs double the pivots. Without them it could stall, hence the limit.
+FEW_PIVOTS = UNSCALED | {"dual_simplex_cost_perturbation_multiplier": 0.0, "simplex_iteration_limit": 2000}
 _FAILED = highspy.HighsModelStatus.kInfeasible
 
 
@@ -50,11 +49,17 @@ def solver_version() -> str:
 class Solver:
     """The basis of one solve starts the next."""
 
-    def __init__(self, problem: cp.Problem, parameters: Sequence[cp.Parameter] = (), is_hot: bool = False) -> None:
-        """`is_hot` suits a small problem that changes a little between thousands of solves."""
-        self._is_hot, self._is_tuned = is_hot, False
+    def __init__(
+        self,
+        problem: cp.Problem,
+        parameters: Sequence[cp.Parameter] = (),
+        warm_options: Mapping[str, float] | None = None,
+    ) -> None:
+        """`warm_options` suit a problem that changes a little between many solves: `UNSCALED` or `FEW_PIVOTS`."""
         self.compiled = Compiled(problem, parameters)
         self.highs = new_highs()
+        self._warm_options, self._is_tuned = warm_options or {}, False
+        self._usual_options = {name: self.highs.getOptionValue(name)[1] for name in self._warm_options}
         self._start: Any = None
         self._deadline = np.inf
 
@@ -89,7 +94,7 @@ class Solver:
             self.highs.setBasis(basis)
             # Exact edge weights cost more to set up than the few pivots of a warm start can repay.
             self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
-        self._tune(self._is_hot and basis.valid)
+        self._tune(basis.valid)
         best = self._branch_and_bound(numbers, binary, may_round)
         if best is None:
             raise NoSolution("The problem has no feasible solution.")
@@ -136,11 +141,11 @@ class Solver:
             self.highs.clearSolver()  # an old basis can be singular for new numbers
         raise NoSolution(f"The solver stopped: {self.highs.modelStatusToString(status)}.")
 
-    def _tune(self, for_few_pivots: bool) -> None:
-        if for_few_pivots != self._is_tuned:
-            self._is_tuned = for_few_pivots
-            for name, (usual, tuned) in _FOR_FEW_PIVOTS.items():
-                self.highs.setOptionValue(name, tuned if for_few_pivots else usual)
+    def _tune(self, is_warm: bool) -> None:
+        if is_warm != self._is_tuned:
+            self._is_tuned = is_warm
+            for name, value in (self._warm_options if is_warm else self._usual_options).items():
+                self.highs.setOptionValue(name, value)
 
     def _round(self, numbers: Numbers, x: Floats, solution: Any, binary: Ints, may_round: bool) -> int | None:
         """Round, in place, each binary that its rows leave free. Return one that they do not."""

@@ -30,7 +30,7 @@ def _peak_moment(runs: Mapping[str, Run]) -> pd.Timestamp:
 def load_figure(runs: Mapping[str, Run], featured: str) -> Any:
     """Only the baseline and the featured run show at first; the legend brings in the others."""
     stores = store_titles(*(run.timeseries for run in runs.values()))
-    titles = ["Grid (kW)", "$ per kWh", *(f"{stores[store]} SOC" for store in stores)]
+    titles = ["Grid (kW)", "$ per kWh", *(f"{stores[store]}<br>SOC" for store in stores)]
     figure = new_figure(titles, 420 + 110 * len(stores), [3.2, 0.8, *[1] * len(stores)])
     colours = run_colours(runs)
     for label, run in runs.items():

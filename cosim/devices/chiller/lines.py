@@ -95,15 +95,11 @@ def _chords(at: "ChillerAt", usual_kw: Floats, most_kw: Floats, can_waste: bool,
     high_kw = np.where(cycles, np.maximum(usual_kw, steady_kw), most_kw)
     segments = segments if chiller.part_load_curve[2] > 0 else 1
     loads_kw = low_kw + np.arange(segments + 1)[:, None] / segments * (high_kw - low_kw)
-    lighter_kw, usual_auxiliary_kw = at.auxiliary_kw(np.outer((1 - _FAN_TANGENT_SPAN, 1), usual_kw))
+    lighter_kw, usual_auxiliary_kw = at.auxiliary_kw(np.array([(1 - _FAN_TANGENT_SPAN) * usual_kw, usual_kw]))
     fan_slope = (usual_auxiliary_kw - lighter_kw) / np.maximum(_FAN_TANGENT_SPAN * usual_kw, 1e-12)
     powers_kw = at.compressor_kw(loads_kw) + usual_auxiliary_kw + fan_slope * (loads_kw - usual_kw)
-
-    def chord(first: int, last: int) -> Line:
-        slope = (powers_kw[last] - powers_kw[first]) / (loads_kw[last] - loads_kw[first])
-        return powers_kw[first] - slope * loads_kw[first], slope
-
-    under = tuple(chord(first, last) for first, last in pairwise(range(segments + 1)))
+    slopes = (powers_kw[1:] - powers_kw[:-1]) / (loads_kw[1:] - loads_kw[:-1])
+    under = tuple(zip(powers_kw[:-1] - slopes * loads_kw[:-1], slopes, strict=True))
     if not can_waste:
         return ChillerLines(most_kw, under, ())
     top_kw = np.max([intercept + slope * most_kw for intercept, slope in under], axis=0)

@@ -78,18 +78,20 @@ def _verdict(runs: Mapping[str, Run], table: pd.DataFrame, featured: str, promis
         for label, one in runs.items()
         if one.breaches and label != "baseline"
     ]
-    return " ".join(["No controller wins." if run.breaches else _winner(run, row, len(runs) > 2, promise), *barred])
+    winner = "No controller wins." if run.breaches else _winner(run, row, len(runs) > 2, bool(barred), promise)
+    return " ".join([winner, *barred])
 
 
-def _winner(run: Run, row: Mapping[Any, Any], has_rivals: bool, promise: Promise) -> str:
+def _winner(run: Run, row: Mapping[Any, Any], has_rivals: bool, has_barred: bool, promise: Promise) -> str:
     bill, ideal_usd = dollars(promise.baseline.metrics["bill_usd"]), promise.ideal["savings_usd"]
     saved_usd, equipment_usd = row["savings_usd"], promise.equipment_savings_usd
     if ideal_usd < -SMALLEST_SAVING_USD and saved_usd < 0:
         best = f"{dollars(-saved_usd)} under {run.title}, the best here"
         return f"Storage raises the bill: by {best}, and by {dollars(-ideal_usd)} with perfect foresight."
     if saved_usd < SMALLEST_SAVING_USD:
+        fairly = " without a breach" if has_barred else ""
         return (
-            f"No controller saves anything on the {bill} bill without a breach, where perfect foresight promises "
+            f"No controller saves anything on the {bill} bill{fairly}, where perfect foresight promises "
             f"{dollars(ideal_usd)}."
         )
     lead = f"{run.title} does best: it saves" if has_rivals else f"{run.title} saves"

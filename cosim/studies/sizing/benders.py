@@ -9,7 +9,7 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.errors import RunError
-from cosim.optimize.solver import Solver
+from cosim.optimize.solver import UNSCALED, Solver
 from cosim.studies.sizing.master import Master
 from cosim.studies.sizing.model import SizingProblem, kg_per_kw, operation
 
@@ -58,7 +58,7 @@ class _Month:
             short_kwh, next_start_kwh = cp.Variable(), self._given[sizes + count + position]
             month.constraints += [short_kwh >= 0, store.stored_kwh[-1] + short_kwh >= next_start_kwh]
             month.cost_usd += problem.penalty_usd_per_kw * short_kwh
-        self._solver = Solver(month.problem, [values, usd_per_kg])
+        self._solver = Solver(month.problem, [values, usd_per_kg], UNSCALED)
 
     def solve(self, given: Floats, usd_per_kg: float) -> tuple[float, float, Floats, Floats]:
         """The objective, the emissions, the objective's slopes, and each store's power."""

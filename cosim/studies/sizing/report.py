@@ -207,7 +207,7 @@ def assumptions_part(case: Case) -> Part:
 
 def _plan_figure(plan: pd.DataFrame, baseline: pd.DataFrame) -> Any:
     stores = store_titles(plan)
-    titles = ["Grid (kW)", *(f"{stores[store]} SOC" for store in stores)]
+    titles = ["Grid (kW)", *(f"{stores[store]}<br>SOC" for store in stores)]
     figure = new_figure(titles, 340 + 120 * len(stores), [2.6, *[1] * len(stores)])
     figure.add_trace(steps_line(baseline["grid_kw"], "baseline", GREY), 1, 1)
     figure.add_trace(steps_line(plan["grid_kw"], "plan", colour(0)), 1, 1)
