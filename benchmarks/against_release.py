@@ -9,8 +9,9 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from statistics import median
 
-RELEASE, ROUNDS = "bfbc4d3", 5
+RELEASE, ROUNDS = "bfbc4d3", 7
 ROOT = Path(__file__).parent.parent
 MEASURE = """
 import json, sys, time
@@ -47,8 +48,12 @@ with tempfile.TemporaryDirectory() as folder:
     archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     sources = {"release": Path(folder).resolve(), "today": ROOT.resolve()}
-    rounds = [{name: measure(source) for name, source in sources.items()} for _ in range(1 + ROUNDS)][1:]
+    orders = [sorted(sources, reverse=bool(turn % 2)) for turn in range(1 + ROUNDS)]
+    rounds = [{name: measure(sources[name]) for name in order} for order in orders][1:]
 
+# The machine's speed drifts, so each ratio is of two neighbouring measurements.
 for figure in rounds[0]["today"]:
-    release, today = (sorted(one[name][figure] for one in rounds)[ROUNDS // 2] for name in sources)
-    print(f"{figure}: release {release:.2f}, today {today:.2f}, ratio {today / release:.2f} (medians of {ROUNDS})")
+    release, today = (median(one[name][figure] for one in rounds) for name in sources)
+    ratios = [one["today"][figure] / one["release"][figure] for one in rounds]
+    print(f"{figure}: release {release:.2f}, today {today:.2f}; ratio {median(ratios):.2f}", end=" ")
+    print(f"(median of {ROUNDS}, from {min(ratios):.2f} to {max(ratios):.2f})")

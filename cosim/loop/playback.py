@@ -17,6 +17,7 @@ class Playback:
         """`other_kw` is the electric load without the chiller, and `cooling_kw` the thermal load."""
         self._plant, self._hours, self._step = plant, step_hours, -1
         self._other_kw, self._cooling_kw = other_kw.tolist(), cooling_kw.tolist()
+        self._controls = [store.control for store in plant.chilled_water_stores]
         if plant.chiller:
             self._chiller = plant.chiller.at(wetbulb_c)
             self._available_kw = self._chiller.available_kw.tolist()
@@ -30,18 +31,17 @@ class Playback:
         if plant.chiller is None:
             return Reading(building_kw=self._other_kw[step])
         wanted_kw, available_kw = self._cooling_kw[step], self._available_kw[step]
-        asked_kw = {one.control: command.actuators.get(one.control, 0.0) for one in plant.chilled_water_stores}
-        left_kw, realised_kw = wanted_kw - min(command.ice_discharge_kw, wanted_kw), {}
-        for name, kw in asked_kw.items():
-            realised_kw[name] = max(min(kw, 0.0), -left_kw)
-            left_kw += realised_kw[name]
         melt_kw = min(command.ice_discharge_kw, wanted_kw)
+        left_kw, realised_kw = wanted_kw - melt_kw, {}
+        for name in self._controls:
+            realised_kw[name] = max(min(command.actuators.get(name, 0.0), 0.0), -left_kw)
+            left_kw += realised_kw[name]
         assist_kw = max(min(left_kw - available_kw, command.ice_assist_kw - melt_kw), 0.0)
         melt_kw, left_kw = melt_kw + assist_kw, left_kw - assist_kw
         chiller_kw = min(left_kw, available_kw)
         unmet_kw = left_kw - chiller_kw
-        for name, kw in asked_kw.items():
-            if kw > 0:
+        for name in self._controls:
+            if (kw := command.actuators.get(name, 0.0)) > 0:
                 realised_kw[name] = min(kw, available_kw - chiller_kw)
                 chiller_kw += realised_kw[name]
         if chiller_kw == min(wanted_kw, available_kw):

@@ -1,8 +1,8 @@
 """The one stepper: the devices clip a request, the building runs the step, and the devices follow what it did."""
 
-from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -42,8 +42,11 @@ class Stepper:
         told: dict[str, Any] = dict(for_building or {})
         for device in self._devices:
             told.update(device.clip(state, request, step))
-        actuators = {name: told.pop(name) for name in list(told) if name not in _COMMAND_FIELDS}
-        step.command = Command(**told, actuators=actuators)
+        if _COMMAND_FIELDS.issuperset(told):
+            step.command = Command(**told)
+        else:
+            actuators = {name: told.pop(name) for name in list(told) if name not in _COMMAND_FIELDS}
+            step.command = Command(**told, actuators=actuators)
         step.reading = reading = self._emulate(step.command)
         step.grid_kw, self.state = reading.building_kw, dict(state)
         row = {"grid_kw": 0.0, "building_kw": reading.building_kw}
@@ -73,9 +76,9 @@ def follow(
 
     `start` has what the plan chose of the start state, such as an SOC.
     """
-    stepper, columns = Stepper(plant, emulate, step_hours), defaultdict(list)
+    stepper, names = Stepper(plant, emulate, step_hours), list(requests)
     stepper.first_state = stepper.state = {**stepper.state, **start}
-    for step_wetbulb_c, *values in np.column_stack([wetbulb_c, *requests.values()]).tolist():
-        for name, value in stepper.step(dict(zip(requests, values, strict=True)), step_wetbulb_c).items():
-            columns[name].append(value)
-    return Followed({name: np.array(values) for name, values in columns.items()}, stepper.first_state, stepper.state)
+    steps = np.column_stack([*requests.values(), wetbulb_c]).tolist()
+    rows = [stepper.step(dict(zip(names, values, strict=False)), values[-1]) for values in steps]
+    columns = {name: np.fromiter(map(itemgetter(name), rows), float, len(rows)) for name in rows[0]}
+    return Followed(columns, stepper.first_state, stepper.state)

@@ -65,7 +65,8 @@ class Solver:
 
     def reduced_costs(self, variable: cp.Variable) -> Floats:
         """After an LP: how fast the objective rises with a variable that its bounds fix."""
-        return np.array(self.highs.getSolution().col_dual)[self.compiled.columns_of(variable)]
+        duals = self.highs.getSolution().col_dual
+        return np.array([duals[column] for column in self.compiled.columns_of(variable)])
 
     def basis(self) -> Basis:
         basis = self.highs.getBasis()
@@ -116,7 +117,7 @@ class Solver:
             if not self._run() or (objective := self.highs.getObjectiveValue()) >= cutoff:
                 continue
             solution = self.highs.getSolution()
-            x = np.array(solution.col_value)
+            x = np.fromiter(solution.col_value, float)
             column = self._round(numbers, x, solution, binary, may_round)
             if column is None:
                 best = Solution(objective, x, self.compiled)
