@@ -47,7 +47,7 @@ def _sheds_cooling(ledger: Ledger, series: Columns, wetbulb_c: Floats, baseline:
 
 def _loses_comfort(series: Columns, baseline: Columns) -> bool:
     """More unmet hours, or a cooling set point that is higher on average, against which no hour counts as unmet."""
-    if "unmet_hours" not in series or "unmet_cooling_kw" in series:  # a replay's unmet hours are unserved cooling
+    if "unmet_hours" not in series or "unmet_cooling_kw" in series:  # these hours are the unserved cooling
         return False
     if np.sum(series["unmet_hours"]) > _UNMET_FACTOR * np.sum(baseline["unmet_hours"]) + _UNMET_HOURS:
         return True
