@@ -10,7 +10,6 @@ from release.runs import RUNS
 MEANS_BEYOND_THE_IDEAL = "the run has means that the ideal lacks, so it has no capture"
 SHARED_END_STATE = "the ideal may end emptier at the price that a run pays"
 CAMPUS_RULE = "the campus's baseline runs its CHP, and the history leaves units running"
-WITHIN_THE_GAP = "another design or plan within the solver's gap; the tolerances hold its cost"
 
 # Figures that a correction moved: {run: {key pattern: reason}}. Their keys must still exist.
 CORRECTED = {
@@ -19,31 +18,34 @@ CORRECTED = {
     "container-controllers": {
         "runs.*.capture": MEANS_BEYOND_THE_IDEAL,
         "ideal.*": SHARED_END_STATE,
-        "*.thermal-mpc.*": "the MPC no longer cycles the battery under a flat price",
+        "*.thermal-mpc.*": "under a perfect forecast the MPC aims at the peak of the ideal's model, which moved",
     },
     "idf-sensors-and-actuators": {"ideal.*": SHARED_END_STATE, "runs.baseline.capture": SHARED_END_STATE},
     "campus-controllers": dict.fromkeys(["*.baseline.*", "*.savings_usd", "*.capture", "*.start_cost_usd"], CAMPUS_RULE)
-    | {"ideal.*": SHARED_END_STATE, "series.campus-mpc.sum.battery_request_kw": WITHIN_THE_GAP},
-    "size-validated": dict.fromkeys(["gap", "series.*"], WITHIN_THE_GAP),
-    "pareto": dict.fromkeys(
-        ["points.?.sizes.*", "*.gap", "*.end_state_usd", "*.unmet_cooling_kwh", "series.*"], WITHIN_THE_GAP
-    ),
-    "reproduce-pnnl": dict.fromkeys(["points.sum.ice_*", "*.gap", "spread", "*.sizes.battery_*"], WITHIN_THE_GAP),
-    "campus": dict.fromkeys(["*gap", "*.start_*usd", "dispatch.sum.absorption-*"], WITHIN_THE_GAP),
+    | {"ideal.*": SHARED_END_STATE},
 }
+
+
+def any_value(*patterns):
+    """For figures in which designs or plans of nearly equal cost differ widely. Other patterns hold that cost."""
+    return dict.fromkeys(patterns, math.inf)
+
 
 # The ideal holds the chiller under its curve and the tariff exactly, which moves it a little either way.
 TRUE_BOUND = {"ideal.*": 0.015, "*.capture": 0.015}
 # Figures that may move by a share: {run: {key pattern: share}}. The first pattern that matches counts.
 TOLERANCES = {
     **{name: TRUE_BOUND for name in RUNS if name.startswith("replay-") or name in ("large-office", "sweep")},
-    "campus-controllers": {"runs.campus-mpc.bill_usd": 0.002, "runs.chp_first.bill_usd": 0.002},
+    "campus-controllers": any_value("series.campus-mpc.sum.battery_request_kw")
+    | {"runs.campus-mpc.bill_usd": 0.002, "runs.chp_first.bill_usd": 0.002},
     # These searches stop within a gap, at a point that depends on the order of the model's variables.
-    "size": {"*emissions_kg": 0.001, "series.*_soc": 0.03},
-    "size-validated": {"*annual_cost_usd": 0.001, "*": 0.03},
-    "pareto": {"*annual_cost_usd": 0.001, "*emissions_kg": 0.001, "*": 0.04},
-    "reproduce-pnnl": {"*annual_cost_usd": 0.003, "*emissions_kg": 0.001, "*": 0.03},
-    "campus": {"*.cost_usd": 0.001, "*": 0.01},
+    "size": any_value("series.*_soc") | {"*emissions_kg": 0.001},
+    "size-validated": any_value("gap", "series.*.sum.*") | {"*annual_cost_usd": 0.001, "*": 0.03},
+    "pareto": any_value("points.?.sizes.*", "*.gap", "*.unmet_cooling_kwh", "series.*.sum.*")
+    | {"*annual_cost_usd": 0.001, "*emissions_kg": 0.001, "*": 0.04},
+    "reproduce-pnnl": any_value("points.sum.ice_*", "points.sum.battery_kw", "*.gap", "spread")
+    | {"*annual_cost_usd": 0.003, "*emissions_kg": 0.001, "*": 0.03},
+    "campus": any_value("*gap", "*.start_*usd", "dispatch.sum.absorption-*") | {"*.cost_usd": 0.001, "*": 0.01},
 }
 
 RELATIVE = 1e-6
