@@ -186,7 +186,7 @@ def baseline_loads(case: Case, known: Run | None = None, tick: Tick = no_tick) -
 
     scenario = case.scenario
     key = repr((scenario.period, scenario.building, case.baseline_plant, case.input_hashes, case.survey.engine_version))
-    # Only EnergyPlus runs are worth keeping, and only ours are known to depend on nothing but the key.
+    # Only an engine's runs are slow enough to keep, and only ours are known to depend on nothing but the key.
     is_ours = type(case.new_emulator()).__module__.startswith("cosim.")
     keep = is_ours and case.survey.engine_version and not case.survey.storage_adds_load
     loads = cached_json("baseline", key, measure, refresh=known is not None) if keep else measure()
