@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from cosim.inputs.scenario_file import load_scenario
     from cosim.protocols import Action, Command, Observation, Reading, Setup
     from cosim.server.serve import serve
+    from cosim.studies.bench.study import Bench, bench
     from cosim.studies.billing import bill
     from cosim.studies.campus.study import CampusResult, campus
     from cosim.studies.catalog import check, list_names, new
@@ -38,6 +39,7 @@ _HOMES = {
     "cosim.studies.sweep.study": ("Sweep", "sweep"),
     "cosim.studies.validate.study": ("validate",),
     "cosim.server.serve": ("serve",),
+    "cosim.studies.bench.study": ("Bench", "bench"),
     "cosim.studies.billing": ("bill",),
     "cosim.studies.catalog": ("check", "list_names", "new"),
     "cosim.studies.cold_climate.study": ("ColdClimate", "cold_climate"),
@@ -49,6 +51,7 @@ _HOMES = {
 
 __all__ = [
     "Action",
+    "Bench",
     "CampusResult",
     "ColdClimate",
     "Command",
@@ -65,6 +68,7 @@ __all__ = [
     "Setup",
     "SizingResult",
     "Sweep",
+    "bench",
     "bill",
     "campus",
     "check",

@@ -2,9 +2,12 @@
 
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any, Literal
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, Literal, get_args
 
 from cosim.errors import InputError, suggest
+from cosim.files import sha256
 
 Kind = Literal["controller", "emulator", "device", "forecaster"]
 
@@ -19,3 +22,17 @@ def find(kind: Kind, name: str) -> Any:
     if name not in known:
         raise InputError(f"unknown {kind} '{name}'. {suggest(name, known)}")
     return known[name].load()
+
+
+def plug_in_hash() -> str:
+    """Changes with the code of other packages' plug-ins, which may be edited where they are installed."""
+    points = (point for kind in get_args(Kind) for point in registered(kind).values())
+    sources: list[Path] = []
+    for package in sorted({point.module.partition(".")[0] for point in points} - {"cosim"}):
+        if (spec := find_spec(package)) and spec.submodule_search_locations:
+            sources += [
+                path for folder in spec.submodule_search_locations for path in sorted(Path(folder).rglob("*.py"))
+            ]
+        elif spec and spec.origin:
+            sources.append(Path(spec.origin))
+    return sha256(b"".join(path.read_bytes() for path in sources if path.is_file()))

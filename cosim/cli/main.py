@@ -17,6 +17,7 @@ from cosim.cli.terminal import (
     print_table,
 )
 from cosim.errors import CosimError, InputError
+from cosim.studies.bench import command as bench
 from cosim.studies.campus import command as campus
 from cosim.studies.cold_climate import command as cold_climate
 from cosim.studies.compare import command as compare
@@ -26,7 +27,7 @@ from cosim.studies.sweep import command as sweep
 from cosim.studies.validate import command as validate
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for commands in (compare, sizing, hybrid, cold_climate, campus, bill, sweep, export, validate, serve):
+for commands in (compare, bench, sizing, hybrid, cold_climate, campus, bill, sweep, export, validate, serve):
     app.add_typer(commands.app)
 
 

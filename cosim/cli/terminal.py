@@ -19,6 +19,7 @@ SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Change a scenario key. Repeatable.")
 ]
 WorkersOption = Annotated[int | None, typer.Option(help="Processes to run side by side. Default: one per core.")]
+SchedulerOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster to run on.")]
 
 _LOG_EVERY_S = 15
 

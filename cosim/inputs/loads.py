@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cosim.inputs.series import ReadingOptions, Series, SeriesFile
+from cosim.inputs.series import ReadingOptions, Series, SeriesFile, series_file
 from cosim.inputs.weather import Weather
 from cosim.timeline import Timeline
 
@@ -29,7 +29,7 @@ class LoadOptions(ReadingOptions):
 
 
 def read_load(path: Path, year: int, options: LoadOptions, weather: Weather | None = None) -> tuple[SeriesFile, Series]:
-    file = SeriesFile(path, year, options, weather.utc_offset_hours if weather else None)
+    file = series_file(path, year, options, weather.utc_offset_hours if weather else None)
     column = file.choose(options.load_column, _LOAD_NAMES, "load_column", taken=file.find(COOLING_NAMES))
     return file, file.power_kw(column)
 

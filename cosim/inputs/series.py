@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Literal
 from zoneinfo import available_timezones
@@ -15,6 +16,7 @@ from pydantic import AfterValidator, Field
 
 from cosim.arrays import Floats
 from cosim.errors import InputError, suggest
+from cosim.files import read_bytes, sha256
 from cosim.inputs.stamps import DateOrder, StampError, is_spring_change, parse_stamps
 from cosim.inputs.table import MAX_ROWS, Table, read_table
 from cosim.section import Section
@@ -291,6 +293,17 @@ class SeriesFile:
         self._start, self._step_minutes = times.min() - step * ending, step_minutes
         self._slots, self._has_year = slots.astype(np.int64), stamps.has_year
         self._notes += stamps.notes + ["Stamps are read as the ends of their intervals."] * ending
+
+
+def series_file(path: Path, year: int, options: ReadingOptions, utc_offset_hours: float | None) -> SeriesFile:
+    """Every run of a study reads its files again, so the last few are kept parsed while their content is the same."""
+    reading = ReadingOptions.model_construct(**{key: getattr(options, key) for key in ReadingOptions.model_fields})
+    return _parsed(path, sha256(read_bytes(path)), year, reading, utc_offset_hours)
+
+
+@lru_cache(maxsize=3)
+def _parsed(path: Path, _digest: str, year: int, options: ReadingOptions, utc_offset_hours: float | None) -> SeriesFile:
+    return SeriesFile(path, year, options, utc_offset_hours)
 
 
 def _without_design_days(table: Table) -> Table:

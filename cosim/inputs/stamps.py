@@ -8,6 +8,9 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
+
+from cosim.arrays import Bools, Ints
 
 DateOrder = Literal["day-first", "month-first"]
 
@@ -54,7 +57,9 @@ def parse_stamps(
     has_year = not re.fullmatch(r"\d+/\d+", day_texts[0])
     days = _parse_days(day_texts, year, order)
     seconds = np.array([_seconds(part[1:5], row) for row, part in enumerate(parts)])
-    times = pd.DatetimeIndex(np.array([days[text] for text in day_texts], "M8[s]") + seconds.astype("m8[s]"))
+    midnights = np.array([days[text] for text in day_texts], "M8[s]")
+    seconds[_closes_its_day(midnights, seconds)] = 86400
+    times = pd.DatetimeIndex(midnights + seconds.astype("m8[s]"))
     stamps = Stamps(times, has_year, bool((seconds == 86400).any()))
     zones = [part[5] for part in parts]
     if any(zones):
@@ -64,6 +69,13 @@ def parse_stamps(
     elif has_year and (zone := time_zone or _clock_change_rule(times)):
         _remove_daylight_saving(stamps, zone)
     return stamps
+
+
+def _closes_its_day(midnights: NDArray[np.datetime64], seconds: Ints) -> Bools:
+    """Some meters write 24:00 as 00:00 of the same day, in the row after that day's last hour."""
+    closes = np.zeros(len(seconds), bool)
+    closes[1:] = (seconds[1:] == 0) & (seconds[:-1] >= 23 * 3600) & (midnights[1:] == midnights[:-1])
+    return closes
 
 
 def _seconds(clock: tuple[str | None, ...], row: int) -> int:

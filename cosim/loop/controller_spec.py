@@ -59,6 +59,9 @@ class ControllerSpec:
         _ = spec.sees_future  # a broken file should stop the study before it starts
         return spec
 
+    def labelled(self, label: str) -> Self:
+        return replace(self, label=label)
+
     @property
     def file(self) -> Path | None:
         return Path(self.settings.name) if self.code is None and is_python_file(self.settings.name) else None
@@ -115,7 +118,7 @@ def with_unique_labels(specs: list[ControllerSpec]) -> list[ControllerSpec]:
         while folder_name(label).lower() in result or label == "ideal":
             number += 1
             label = f"{spec.label}-{number}"
-        result[folder_name(label).lower()] = replace(spec, label=label)
+        result[folder_name(label).lower()] = spec.labelled(label)
     return list(result.values())
 
 

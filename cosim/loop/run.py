@@ -59,6 +59,8 @@ class Run:
     last_state: State
     loads: dict[str, Floats]
     """As `Simulation.loads` gives them."""
+    control_s: float = 0.0
+    """The processor time that the controller took, with its forecasts."""
 
     @property
     def title(self) -> str:
@@ -99,14 +101,17 @@ def run_controller(case: Case, spec: ControllerSpec, future: Series | None = Non
 
     try:
         with simulation:
-            control = ask(spec.build, simulation.setup())
+            control, control_s = ask(spec.build, simulation.setup()), 0.0
             while not simulation.done:
+                observation, asked_s = simulation.observe(), time.process_time()
+                returned = ask(control, observation)
+                control_s += time.process_time() - asked_s
                 try:
-                    action = checked_action(ask(control, simulation.observe()))
+                    action = checked_action(returned)
                 except ValueError as fault:
                     raise RunError(f"The controller {fault}.") from None
                 simulation.step(action)
-            return finished_run(simulation, spec.label, spec.forecast, started_s)
+            return replace(finished_run(simulation, spec.label, spec.forecast, started_s), control_s=control_s)
     except RunError as error:
         step = simulation.step_number
         stopped = RunStopped(f"'{spec.label}' stopped at step {step} ({case.timeline.time_at(step):%F %R}). {error}")

@@ -2,17 +2,19 @@
 
 import json
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
 from cosim.errors import RunError
 from cosim.files import PathLike, code_hash, sha256, write_whole
+from cosim.registry import plug_in_hash
 
 
 @dataclass(frozen=True)
 class CaseCache:
     folder: Path | None
+    code: str = field(default_factory=lambda: code_hash() + plug_in_hash())
 
     @classmethod
     def within(cls, out: PathLike | None) -> Self:
@@ -32,7 +34,6 @@ class CaseCache:
         except OSError as error:
             raise RunError(f"A finished case could not be written to {self.folder}: {error.strerror}.") from None
 
-    @staticmethod
-    def _path(folder: Path, inputs: str) -> Path:
-        digest = sha256(code_hash() + inputs)
+    def _path(self, folder: Path, inputs: str) -> Path:
+        digest = sha256(self.code + inputs)
         return folder / digest[:2] / f"{digest[2:32]}.json"

@@ -40,4 +40,4 @@ def on_cluster(
         except Exception as error:
             if isinstance(error, InputError):
                 raise
-            raise RunError(f"The cluster at {address} failed: {error!r}. Run the sweep again to resume.") from None
+            raise RunError(f"The cluster at {address} failed: {error!r}. Run the command again to resume.") from None

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -160,6 +160,13 @@ def compare(
 
 
 def compare_case(case: Case, rivals: Sequence[ControllerSpec], pool: Pool) -> Comparison:
+    runs, promised = race(case, rivals, pool)
+    return Comparison(case, {"baseline": promised.baseline} | runs, _file_hashes(rivals), promised.ideal, promised)
+
+
+def race(case: Case, rivals: Sequence[ControllerSpec], pool: Pool) -> tuple[dict[str, Run], Promise]:
+    """The rivals' runs by label, judged against the baseline, and what the ideal promises."""
+
     def submit(label: str, spec: ControllerSpec, future: Series | None = None) -> Future[Run]:
         return pool.submit(label, case.whole_timeline.steps, run_controller, case, spec, future)
 
@@ -174,8 +181,7 @@ def compare_case(case: Case, rivals: Sequence[ControllerSpec], pool: Pool) -> Co
     future = foreseen(case, (idle or baseline) if case.survey.storage_adds_load else baseline)
     jobs |= {spec.label: submit(spec.label, spec, future) for spec in waiting if spec.sees_future}
     promised = pool.result(pool.submit("ideal", 1, promise, case, baseline, idle))
-    runs = {spec.label: pool.result(jobs[spec.label]).against(baseline, case) for spec in rivals}
-    return Comparison(case, {"baseline": promised.baseline} | runs, _file_hashes(rivals), promised.ideal, promised)
+    return {spec.label: pool.result(jobs[spec.label]).against(baseline, case) for spec in rivals}, promised
 
 
 def _specs(scenario: Scenario, controllers: Controllers) -> list[ControllerSpec]:
@@ -194,9 +200,7 @@ def _specs(scenario: Scenario, controllers: Controllers) -> list[ControllerSpec]
     if not controllers:
         raise InputError("Name at least one controller to compare with the baseline.")
     if isinstance(controllers, Mapping):
-        specs = [
-            replace(ControllerSpec.parse(given, defaults), label=str(label)) for label, given in controllers.items()
-        ]
+        specs = [ControllerSpec.parse(given, defaults).labelled(str(label)) for label, given in controllers.items()]
     else:
         specs = [ControllerSpec.parse(given, defaults) for given in controllers]
     baseline = ControllerSpec.parse("baseline", defaults)

@@ -11,6 +11,7 @@ import cosim
 from cosim.cli.terminal import (
     OutOption,
     ScenarioArgument,
+    SchedulerOption,
     SetOption,
     WorkersOption,
     out_folder,
@@ -36,7 +37,7 @@ def sweep(
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="For the study: validate=true.")
     ] = None,
     ab: Annotated[str | None, typer.Option(help="The key to compare. Default: controller, or the first.")] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster to run on.")] = None,
+    scheduler: SchedulerOption = None,
     out: OutOption = None,
     settings: SetOption = None,
     workers: WorkersOption = None,

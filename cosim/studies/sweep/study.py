@@ -1,20 +1,21 @@
 """`sweep`."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError, suggest
-from cosim.files import PathLike, code_hash
-from cosim.inputs.bundle import CaseBundle, with_files
+from cosim.files import PathLike
+from cosim.inputs.bundle import CaseBundle
 from cosim.inputs.scenario import Scenario
 from cosim.inputs.scenario_file import ScenarioLike, as_toml, load_scenario
 from cosim.report.page import Page
+from cosim.studies.batch import run_batch, with_whole_paths
 from cosim.studies.case_cache import CaseCache
 from cosim.studies.output import STUDY_FILES, OutputFolder, summary_head
 from cosim.studies.pool import Pool, Progress
@@ -90,7 +91,7 @@ def sweep(
     With `out`, finished cases are kept there, and a stopped sweep resumes.
     `scheduler` is the address of a Dask scheduler that runs the cases. The other parameters are those of `compare`.
     """
-    grid, settings = dict(grid or {}), _with_whole_paths(options or {})
+    grid, settings = dict(grid or {}), with_whole_paths(options or {})
     study_function(study, settings)
     keys = list(dict.fromkeys([*(key for case in cases or () for key in case), *grid]))
     for key in (
@@ -108,59 +109,19 @@ def sweep(
         for case in cases or [{}]
         for values in product(*grid.values())
     ]
-    cache, outcomes, loaded = CaseCache.within(out), dict[int, dict[str, Any]](), list[Scenario]()
-    counts = {"cases": len(variants), "reused": 0}
+    loaded = list[Scenario]()
 
-    def jobs() -> Iterator[tuple[tuple[int, str], tuple[Any, ...]]]:
-        """Made one at a time, so that a long sweep holds few scenarios and files at once."""
-        for number, variant in enumerate(variants):
-            try:
-                one = load_scenario(scenario, dict(overrides or {}) | variant)
-                loaded[:] = loaded or [one]
-                bundle = CaseBundle.of(one, settings)
-            except InputError as error:
-                outcomes[number] = {"error": str(error)}
-                continue
-            if (outcome := cache.get(identity := study + bundle.identity)) is None:
-                yield (number, identity), (study, bundle, code_hash())
-            else:
-                outcomes[number], counts["reused"] = outcome, counts["reused"] + 1
+    def bundle_of(number: int) -> CaseBundle:
+        one = load_scenario(scenario, dict(overrides or {}) | variants[number])
+        loaded[:] = loaded or [one]
+        return CaseBundle.of(one, settings)
 
     with Pool(workers, progress, scheduler) as pool:
-        pool.show("cases", 0, len(variants))
-        for (number, identity), outcome in pool.unordered(run_case, jobs()):
-            outcomes[number] = outcome or {"error": "Its worker process was killed, perhaps for lack of memory."}
-            if "rows" in outcomes[number]:
-                cache.put(identity, outcome)
-            pool.show("cases", len(outcomes), len(variants))
+        batch = run_batch(study, partial(run_case, study), bundle_of, len(variants), CaseCache.within(out), pool)
     if not loaded:
-        raise InputError(outcomes[0]["error"])
-    return _gathered(loaded[0], study, variants, keys, outcomes, counts, ab)._saved_to(out)
-
-
-def _with_whole_paths(options: Mapping[str, Any]) -> dict[str, Any]:
-    """So that the bundle finds controller, forecaster and weather files."""
-
-    def whole(value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return {label: whole(one) for label, one in value.items()}
-        if isinstance(value, list | tuple):
-            return [whole(one) for one in value]
-        if callable(value):
-            raise InputError("A sweep takes controllers as names or .py files, by which it knows a finished case.")
-        text = str(value) if isinstance(value, Path) else value
-        return with_files(text.strip(), _whole_path) if isinstance(text, str) else value
-
-    listed = {
-        name: value.split(",")
-        for name, value in options.items()
-        if name in ("controllers", "sites") and isinstance(value, str) and value != "mixes"
-    }
-    return dict(whole(dict(options) | listed))
-
-
-def _whole_path(name: str) -> str:
-    return str(Path(name).expanduser().resolve()) if name.lower().endswith((".py", ".epw")) else name
+        raise InputError(batch.outcomes[0]["error"])
+    counts = {"cases": len(variants), "reused": batch.reused}
+    return _gathered(loaded[0], study, variants, keys, batch.outcomes, counts, ab)._saved_to(out)
 
 
 def _gathered(
