@@ -8,20 +8,22 @@ from cosim.adapter import action_of
 from cosim.arrays import Bools, Floats, Ints
 from cosim.devices.zone.constraints import ZoneBlock
 from cosim.optimize.compiled import as_parameters, leaves
-from cosim.optimize.hedge import HedgedDispatch
+from cosim.optimize.dispatch import Dispatch
+from cosim.optimize.peak_risk import PeakRiskBlock
+from cosim.optimize.tariff import TariffBlock
+from cosim.plant.plant import Plant
 from cosim.optimize.solver import FEW_PIVOTS, NO_COLUMNS, NoSolution, Solver
 from cosim.protocols import Action, Observation, Setup
 
 from .mpc_horizon import HorizonBuilder, MpcHorizon
+from .past_days import paid_peak_kw
 from .precooling import Precooling
 from .rules import ChillerPriority
 from .slots import Slots
 
 _SLACK_KW = 1e-3
 _DOUBT_SHARE = 0.01
-_SPIKE_STANDARD_ERRORS, _SPIKE_HOURS = 4, 0.5
-# An inverter of more than this many standard errors needs no reserve for spikes.
-_AMPLE_STANDARD_ERRORS = 6
+HOLD=1
 
 
 @dataclass(frozen=True)
@@ -38,13 +40,29 @@ class Plan:
     extra_heat_kw: Floats
 
 
+class MpcDispatch(Dispatch):
+    """The dispatch of the expected load, with the expected cost of its peaks over the scenarios."""
+
+    def __init__(self, plant: Plant, horizon: MpcHorizon) -> None:
+        super().__init__(plant, horizon)
+        self.risk = horizon.risk and PeakRiskBlock(horizon.risk, self)
+        if self.risk:
+            self.include(self.risk)
+        if horizon.charging_room_kw is not None and self.stores:
+            charging_kw = sum(
+                store.charge_kw / (one.stored_per_kwh_bought(plant) if one.carrier == "cooling" else 1.0)
+                for one, store in zip(plant.stores.values(), self.stores.values(), strict=True)
+            )
+            self.constraints.append(horizon.is_now @ charging_kw <= horizon.charging_room_kw)
+
+
 class Mpc:
     """A mixed-integer program over the coming hours, solved anew at every step."""
 
     def __init__(self, setup: Setup) -> None:
         self._setup, self._hours = setup, setup.timeline.step_hours
         self._fallback = ChillerPriority(setup)
-        self._compiled: dict[tuple[bool, ...], tuple[HedgedDispatch, Solver]] = {}
+        self._compiled: dict[tuple[object, ...], tuple[MpcDispatch, Solver]] = {}
         self._horizons = HorizonBuilder(setup)
         zone = setup.plant.zone
         self._precooling = Precooling(setup, zone) if zone and zone.is_cooled else None
@@ -64,10 +82,12 @@ class Mpc:
         request = {name: round(float(values[slot]), 6) for name, values in plan.requests.items()}
         request |= self._keeping_chiller_off(observation, request, float(horizon.cooling_kw[slot]))
         battery_kw, limit_kw = request.get("battery_kw", 0.0), float(plan.limit_kw[slot])
-        if plan.at_limit[slot]:
-            # The inverter gives just what the limit needs, which the forecast can only guess.
-            battery_kw = max(battery_kw, 0.0)
-        request["battery_kw"] = max(battery_kw, self._keeping_reserve_kw(observation, limit_kw))
+        if horizon.charging_room_kw is not None and max(battery_kw, request.get("ice_kw", 0.0)) > 0:
+            limit_kw = min(limit_kw, paid_peak_kw(self._setup.rates, observation))
+        if plan.at_limit[slot] and (battery := self._setup.plant.battery):
+            # The step is to end at the limit, and only the inverter can tell what power that takes.
+            may_charge = horizon.charging_room_kw is None and (HOLD==1 or (HOLD==2 and battery_kw>0))
+            request["battery_kw"] = battery.power_kw if may_charge else max(battery_kw, 0.0)
         return replace(
             action_of(request),
             grid_limit_kw=limit_kw if limit_kw < np.inf else None,
@@ -88,21 +108,9 @@ class Mpc:
             asked_kw = min(asked_kw, plant.ice.max_discharge_kw(observation.ice_soc, self._hours))
         return {store.control: -asked_kw}
 
-    def _keeping_reserve_kw(self, observation: Observation, limit_kw: float) -> float:
-        """The least power to ask for. The plan sees no spikes, such as fast chargers make."""
-        battery, (load_kw, error_kw) = self._setup.plant.battery, self._coming_kw
-        if not battery or _AMPLE_STANDARD_ERRORS * error_kw < battery.power_kw:
-            return -np.inf
-        if load_kw + _SPIKE_STANDARD_ERRORS * error_kw < limit_kw:
-            return -np.inf
-        reserve_kwh = min(_SPIKE_HOURS * battery.power_kw, battery.usable_kwh / 2)
-        stored_kwh = battery.usable_share(observation.battery_soc) * battery.energy_kwh * battery.discharge_efficiency
-        return min((reserve_kwh - stored_kwh) / self._hours, battery.power_kw)
-
     def horizon(self, observation: Observation) -> MpcHorizon:
         forecast = observation.forecast(self.slots(observation.step).steps * self._hours)
         horizon = self._horizons.build(observation, forecast)
-        self._coming_kw = float(forecast.load_kw[0]), float(forecast.error_kw[0])
         devices = horizon.devices
         if self._precooling:
             devices["building"] = self._precooling.terms(observation, horizon)
@@ -129,7 +137,7 @@ class Mpc:
     def plan(self, horizon: MpcHorizon, now: int) -> Plan:
         if (structure := self._horizons.structure) not in self._compiled:
             parameters = as_parameters(horizon)
-            dispatch = HedgedDispatch(self._horizons.plant, parameters, parameters.hedge)
+            dispatch = MpcDispatch(self._horizons.plant, parameters)
             self._compiled[structure] = dispatch, Solver(dispatch.problem, leaves(parameters), FEW_PIVOTS)
         dispatch, solver = self._compiled[structure]
         slots, steps = self.exact_slots(now), len(horizon.other_kw)
@@ -141,8 +149,15 @@ class Mpc:
             excess_kw = grid_kw - horizon.grid_limit.limit_kw
             given_up = excess_kw > _DOUBT_SHARE * site_limit_kw
             limit_kw, at_limit = site_limit_kw + excess_kw * given_up, excess_kw >= -_SLACK_KW
-        for peak, peak_kw in zip(horizon.tariff.peaks, dispatch.limits_kw, strict=True):
+        assert isinstance(dispatch.meter, TariffBlock)
+        held_kw = {}
+        if horizon.risk and dispatch.risk:
+            pairs = zip(horizon.risk.charges, dispatch.risk.limits_kw, strict=True)
+            held_kw = {charge.index: solution[limit][0] for charge, limit in pairs}
+        for index, (peak, peak_kw) in enumerate(zip(horizon.tariff.peaks, dispatch.meter.peaks_kw, strict=True)):
             planned_kw = np.where(peak.month_of_step.any(axis=1), peak.month_of_step @ solution[peak_kw], np.inf)
+            if index in held_kw and planned_kw[self.slots(now).now] < np.inf:
+                planned_kw[self.slots(now).now] = held_kw[index]
             limit_kw = np.minimum(limit_kw, planned_kw)
             at_limit |= grid_kw >= planned_kw + peak.allowance_kw - _SLACK_KW
         ice, zone, zeros = dispatch.stores.get("ice"), dispatch.blocks.get("building"), np.zeros(steps)

@@ -10,13 +10,15 @@ from cosim.devices.chiller.lines import ChillerTerms
 from cosim.devices.store import Store
 from cosim.devices.window import Data, Window
 from cosim.optimize.dispatch import EndValue, GridLimit, Horizon, device_terms, grid_range_kw
-from cosim.optimize.hedge import HedgeTerms
+from cosim.optimize.peak_risk import PeakRisk
 from cosim.optimize.tariff import PeakTerms, TariffTerms, export_loss_usd_per_kwh, penalty_usd_per_kw
 from cosim.plant.plant import Plant
 from cosim.protocols import Forecast, Observation, Setup
 from cosim.tariff.rates import Rates
 
-from .peak_floor import ForeseenFloor, LearnedFloor
+from .mpc_risk import MonthRisk
+from .past_days import PastDays, paid_peak_kw
+from .peak_floor import ForeseenFloor
 from .slots import Layout, Slots
 
 _SURE_CAPACITY_SHARE = 0.96
@@ -24,8 +26,6 @@ _RESERVE_SHARE = 0.05
 _COMFORT_STANDARD_ERRORS = 1.5
 _LOOK_PAST_HORIZON_HOURS = 6
 _DELAY_SHARE_PER_HOUR = 2e-4
-_HEAVY_STANDARD_ERRORS, _LIGHT_STANDARD_ERRORS = 3.0, 0.5
-_BLIND_HOURS, _PEAK_HOURS = 3, 8
 # Stored energy is valued just over its refill, so that the plan refills, and just under its use, so that it uses it.
 _OVER_LAST_REFILL, _OVER_REFILL, _UNDER_USE = 1.01, 1.02, 0.98
 
@@ -34,7 +34,11 @@ _OVER_LAST_REFILL, _OVER_REFILL, _UNDER_USE = 1.01, 1.02, 0.98
 class MpcHorizon(Horizon):
     is_last: Data
     penalty_usd_per_kw: Data
-    hedge: HedgeTerms | None
+    risk: PeakRisk | None
+    """Without it, the plan pays for its own peaks."""
+    is_now: Data
+    charging_room_kw: Data
+    """While the history is short, the most electricity that the stores may take in the present step. Else None."""
 
 
 class _Prices:
@@ -57,10 +61,8 @@ class HorizonBuilder:
         self._setup, self.plant = setup, _with_ice_reserve(setup.plant)
         timeline, settings, plant = setup.timeline, setup.settings, setup.plant
         self._hours, self._per_day = timeline.step_hours, timeline.steps_per_day
-        # The floor and the hedges reckon with stores alone. Other devices may move the peak much further.
-        self._is_hedged = bool(setup.rates.demand) and setup.forecast_states_error and plant.controls_only_stores
-        floor = ForeseenFloor if setup.forecast_sees_future else LearnedFloor
-        self._floor = floor(setup) if plant.controls_only_stores else None
+        # The floor and the scenarios reckon with stores alone. Other devices may move the peak much further.
+        self._floor = ForeseenFloor(setup) if setup.forecast_sees_future and plant.controls_only_stores else None
         # A perfect forecast repays every detail.
         is_even = any(device.needs_even_steps for device in plant.devices.values()) or setup.forecast_sees_future
         self.layout = Layout(timeline, settings.horizon_hours, is_even or settings.exact_hours > 1)
@@ -74,17 +76,26 @@ class HorizonBuilder:
         }
         self._least_free_kw = min(self._free_kw.values(), default=np.inf)
         self._highest_kw: float | None = None
+        self._risks: dict[int, MonthRisk] = {}
+        if plant.controls_only_stores and not setup.forecast_sees_future:
+            limit_usd_per_kw = self._prices.penalty_usd_per_kw / 2
+            risks = (MonthRisk(setup, self.plant, span, limit_usd_per_kw) for span in months)
+            self._risks = {int(setup.rates.month[risk.span.start]): risk for risk in risks if risk.groups}
+        self._learned_on_day, self._is_cautious = -1, False
+        self._risk: MonthRisk | None = None
 
     @property
-    def structure(self) -> tuple[bool, bool]:
-        """Newly published prices can change this, and with it the shape of the problem."""
-        return self._prices.can_waste, self._prices.export_pays_more
+    def structure(self) -> tuple[object, ...]:
+        """What shapes the problem that was last built. It changes with new prices, a new season or a longer history."""
+        risk = self._risk and self._risk.structure
+        return self._prices.can_waste, self._prices.export_pays_more, self._is_cautious, self._scenarios, risk
 
     def build(self, observation: Observation, forecast: Forecast) -> MpcHorizon:
         if observation.rates and observation.rates is not self._prices.rates:
             self._prices = _Prices(observation.rates, self._setup.emissions_usd_per_kwh)
         plant, now, prices = self.plant, observation.step, self._prices
-        slots = self.layout.at(now)
+        slots, self._scenarios = self.layout.at(now), len(forecast.scenarios_kw)
+        self._learn(observation)
         window = self._window(now, slots, forecast)
         other_kw, error_kw = slots.mean(forecast.other_kw) * slots.usable, slots.mean(forecast.error_kw)
         devices = device_terms(state_of(observation), window)
@@ -104,15 +115,33 @@ class HorizonBuilder:
             tariff=TariffTerms(
                 slots.mean(prices.usd_per_kwh[now:]) * window.hours,
                 slots.mean(prices.export_loss[now:]) * window.hours,
-                self._peaks(observation, forecast, slots, margin_kw, big_m_kw),
+                self._peaks(observation, slots, margin_kw, big_m_kw),
                 grid_range_kw=range_kw,
             ),
             ends={name: self._end_value(store, slots, now, may_shave) for name, store in plant.stores.items()},
             grid_limit=None if limit_kw is None else GridLimit(limit_kw - margin_kw, prices.penalty_usd_per_kw / 2),
             is_last=slots.is_last,
             penalty_usd_per_kw=prices.penalty_usd_per_kw,
-            hedge=self._hedge(slots, forecast, error_kw, big_m_kw) if self._is_hedged else None,
+            risk=self._risk.terms(observation, forecast, slots, big_m_kw) if self._risk else None,
+            is_now=slots.is_now,
+            charging_room_kw=self._charging_room_kw(observation, forecast, big_m_kw) if self._is_cautious else None,
         )
+
+    def _learn(self, observation: Observation) -> None:
+        now, month = observation.step, self._setup.rates.month
+        if not self._risks or now // self._per_day == self._learned_on_day:
+            return
+        self._learned_on_day, past = now // self._per_day, PastDays.of(self._setup, observation.history())
+        self._risk = self._risks.get(int(month[now]))
+        self._is_cautious = not past.is_enough and bool(self._setup.rates.demand)
+        farthest = min(now + self._per_day + round(self._setup.settings.horizon_hours / self._hours), len(month)) - 1
+        for number in self._risks.keys() & {int(month[now]), int(month[farthest])}:
+            self._risks[number].learn(past, now)
+
+    def _charging_room_kw(self, observation: Observation, forecast: Forecast, big_m_kw: float) -> float:
+        """Under the peak so far, even in the highest scenario."""
+        load_kw = float(forecast.scenarios_kw[:, 0].max())
+        return float(np.clip(paid_peak_kw(self._setup.rates, observation) - load_kw, 0, big_m_kw))
 
     def _window(self, now: int, slots: Slots, forecast: Forecast) -> Window:
         hours = slots.length * self._hours
@@ -146,22 +175,13 @@ class HorizonBuilder:
         later_kw = np.clip(sure_kw, lines.most_kw / 2, lines.most_kw)
         return replace(terms, lines=replace(lines, most_kw=np.where(slots.first > 0, later_kw, lines.most_kw)))
 
-    def _hedge(self, slots: Slots, forecast: Forecast, error_kw: Floats, big_m_kw: float) -> HedgeTerms:
-        lead_hours, day_kw = slots.first * self._hours, forecast.error_kw[: round(_PEAK_HOURS / self._hours)]
-        return HedgeTerms(
-            heavier_kw=_HEAVY_STANDARD_ERRORS * error_kw * slots.usable,
-            lighter_kw=_LIGHT_STANDARD_ERRORS * day_kw.sum() / len(day_kw),
-            is_blind=(lead_hours < _BLIND_HOURS).astype(float),
-            later_kw=np.where(lead_hours[: slots.fine or None] >= 1, big_m_kw, 0.0),
-        )
-
     def _may_shave(self, observation: Observation, forecast: Forecast) -> bool:
         """Whether a peak could call for stored energy. It cannot while the load stays within a free tier of demand."""
         if self._setup.grid_limit_kw is not None or self.plant.ice_assists or self._least_free_kw == 0:
             return True
         if self._highest_kw is None:
             self._highest_kw = float(observation.history().building_kw.max(initial=0.0))
-        heavy_kw = float((forecast.load_kw + _HEAVY_STANDARD_ERRORS * forecast.error_kw).max())
+        heavy_kw = float(forecast.scenarios_kw.max())
         self._highest_kw = max(self._highest_kw, observation.building_kw)
         return max(self._highest_kw, heavy_kw) > self._least_free_kw
 
@@ -188,17 +208,14 @@ class HorizonBuilder:
         return EndValue(slots.is_last, target_kwh, float(usd_per_kwh), *ties, float(spare_usd_per_kwh))
 
     def _peaks(
-        self, observation: Observation, forecast: Forecast, slots: Slots, margin_kw: Floats, big_m_kw: float
+        self, observation: Observation, slots: Slots, margin_kw: Floats, big_m_kw: float
     ) -> tuple[PeakTerms, ...]:
         """A horizon touches two months at most: an even one and an odd one."""
         rates, now = self._setup.rates, observation.step
         if not rates.demand:
             return ()
         this_month, last_month = int(rates.month[now]), int(rates.month[now + slots.steps - 1])
-        floors_kw = {
-            month: self._floor.floors_kw(observation, forecast, month) if self._floor else {}
-            for month in {this_month, last_month}
-        }
+        floors_kw = {month: self._floors_kw(observation, month) for month in {this_month, last_month}}
         in_month = (rates.month[now + slots.known, None] % 2 == np.arange(2)) * slots.usable[:, None]
         terms = []
         for charge in rates.demand:
@@ -210,8 +227,21 @@ class HorizonBuilder:
                 )
             floor_kw[this_month % 2] = max(floor_kw[this_month % 2], observation.peaks_kw[charge.name])
             allowance_kw = np.where(by_slot > 0, -margin_kw, big_m_kw)
-            terms.append(PeakTerms((usd_per_kw > 0).astype(float), allowance_kw, floor_kw, usd_per_kw.max(axis=0)))
+            month_usd_per_kw = usd_per_kw.max(axis=0)
+            if self._risk:
+                month_usd_per_kw[this_month % 2] = 0.0  # the scenarios price this month's peak
+            terms.append(PeakTerms((usd_per_kw > 0).astype(float), allowance_kw, floor_kw, month_usd_per_kw))
         return tuple(terms)
+
+    def _floors_kw(self, observation: Observation, month: int) -> dict[str, float]:
+        """By charge, the peak that a month will reach anyway, unless the scenarios account for that."""
+        if self._floor:
+            return self._floor.floors_kw(observation, month)
+        risk = self._risks.get(month)
+        if risk is None or risk is self._risk or risk.whole_month_kw is None:
+            return {}
+        demand = self._setup.rates.demand
+        return {demand[index].name: float(kw.min()) for index, kw in zip(risk.indices, risk.whole_month_kw, strict=False)}
 
 
 def _with_ice_reserve(plant: Plant) -> Plant:

@@ -43,6 +43,11 @@ class Slots:
         return self._only(0)
 
     @cached_property
+    def is_now(self) -> Floats:
+        """1 in the present step's slot. Slots that have passed come before it."""
+        return np.asarray(np.arange(len(self.order)) == self.now, float)
+
+    @cached_property
     def is_last(self) -> Floats:
         return self._only(-1)
 

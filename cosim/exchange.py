@@ -12,6 +12,8 @@ class Command:
     ice_discharge_kw: float = 0.0
     ice_assist_kw: float = 0.0
     """The most that the tank may give when the base chiller falls short."""
+    chiller_least_kw: float = 0.0
+    """The stores must leave so much of the cooling load to the base chiller, which may not stop yet."""
     cell_heat_kw: float = 0.0
     pcs_heat_kw: float = 0.0
     heating_setpoint_c: float | None = None

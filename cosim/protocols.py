@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any, ClassVar, Protocol, runtime_checkable
 
+import numpy as np
+
 from cosim.arrays import Floats
 from cosim.devices.campus.device import Campus
 from cosim.devices.zone.device import Zone
@@ -98,6 +100,8 @@ class Forecast:
     error_kw: Floats
     """The standard error of `load_kw`, as far as the forecaster knows it."""
     price_usd_per_kwh: Floats
+    scenarios_kw: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    """Equally likely courses of `load_kw`, one to a row."""
 
 
 @dataclass(frozen=True, kw_only=True)

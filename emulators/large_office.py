@@ -63,7 +63,7 @@ class LargeOffice:
     @staticmethod
     def fmu_points() -> tuple[list[str], list[str]]:
         inputs = ["ice_charge_request_kw", "ice_discharge_request_kw", "ice_assist_kw", "cooling_setpoint_request_c"]
-        return inputs, [
+        return [*inputs, "chiller_least_kw"], [
             *("cooling_kw", "ice_charge_kw", "ice_discharge_kw", "chiller_cooling_kw", "chiller_electric_kw"),
             *("ice_chiller_electric_kw", "chilled_water_c", "indoor_c", "cooling_setpoint_c", "discomfort_kh"),
         ]
@@ -151,6 +151,7 @@ class LargeOffice:
                 "ice_discharge_w": command.ice_discharge_kw * 1000,
                 "ice_limit_w": max(command.ice_assist_kw, command.ice_discharge_kw) * 1000,
                 "assist_above_w": float(assist_above_kw) * 1000,
+                "chiller_least_w": command.chiller_least_kw * 1000,
             }
         )
         discharge_kw = values.get("ice_discharge_w", 0.0) / 1000

@@ -193,6 +193,7 @@ class OwnIdf:
                 "ice_discharge_w": command.ice_discharge_kw * 1000,
                 "ice_limit_w": command.ice_discharge_kw * 1000,
                 "assist_above_w": _NEVER_W,
+                "chiller_least_w": command.chiller_least_kw * 1000,
             }
         )
         extras = {"generation_kw": values["generation_w"] / 1000} if "generation_w" in values else {}

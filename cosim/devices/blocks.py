@@ -9,6 +9,7 @@ import numpy as np
 from cosim.arrays import Floats
 from cosim.devices.device import State
 from cosim.devices.store import Store, StoreTerms
+from cosim.devices.timers import TimerTerms
 from cosim.devices.window import Data
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ class Block:
     """
 
     may_round = True
-    """No switch has a cost, and no constraint holds two, so the solver may round one that its rows leave free."""
+    """No switch has a cost of its own, so the solver may round one that its rows leave free."""
 
     def __init__(self, cost_usd: Expression = 0.0, constraints: list[Any] | None = None) -> None:
         self.cost_usd, self.constraints = cost_usd, constraints or []
@@ -100,18 +101,19 @@ class StoreBlock(Block):
         ]
         self.flows_kw[store.carrier] = self.charge_kw - self.discharge_kw
 
-    def forbid_both_ways(self, unasked_kw: Data = 0.0) -> None:
+    def forbid_both_ways(self, unasked_kw: Data = 0.0, charging: Expression = None) -> None:
         """C <= z C_max and D <= (1 - z) D_max + `unasked_kw`, with a switch z in each slot before any bridge.
 
         C_max and D_max are the bounds of the store's control. A sizing or a repeating day has no such switch.
+        `charging` is z, if the store has one already.
         """
         if self._purpose not in ("control", "bound"):
             return
         lowest_kw, highest_kw = self._store.controls()[self._store.control]
-        charging = self.new_switch(self._near)
+        charging = self.new_switch(self._near) if charging is None else charging
         self.constraints += [
-            self.charge_kw[: self._near] <= highest_kw * charging,
-            self.discharge_kw[: self._near] <= -lowest_kw * (1 - charging) + unasked_kw,
+            self.charge_kw[: charging.size] <= highest_kw * charging,
+            self.discharge_kw[: charging.size] <= -lowest_kw * (1 - charging) + unasked_kw,
         ]
 
     def power_kw(self, solution: "Solution") -> Floats:
@@ -123,3 +125,37 @@ class StoreBlock(Block):
 
     def final_state(self, solution: "Solution") -> State:
         return {self._store.soc_key: float(solution[self.stored_kwh][-1]) / self._store.full_kwh}
+
+
+class TimerBlock(Block):
+    """The starts U and stops W of a machine with the switch r and the output Q (Rajan and Takriti, 2005):
+
+        U - W = r - r_before,   Q >= least r,   cost = start_price sum U
+        sum of U over the last run time <= r + B,   sum of W over the last rest time <= 1 - r + B
+
+    The breach B has a price, since the plant lets a chiller start early rather than leave cooling unserved. The sums
+    cover the slots of single steps.
+    """
+
+    def __init__(self, terms: TimerTerms, running: Expression, output_kw: Expression) -> None:
+        slots = running.size
+        near, previous = slots - (0 if terms.bridge is None else terms.bridge.size), np.arange(slots) - 1
+        before = terms.was_running
+        if terms.bridge is not None:
+            previous[near] = -1
+            before = before + cp.hstack([np.zeros(near), terms.bridge * running[near - 1]])
+        before = before + cp.multiply(terms.follows, running[previous])
+        starts, stops, breach = cp.Variable(slots), cp.Variable(slots), cp.Variable(near)
+
+        def recent(changes: Expression, lags: tuple[Data, ...]) -> Expression:
+            earlier = (changes[(np.arange(near) - lag) % near] for lag in range(1, len(lags) + 1))
+            return sum(cp.multiply(*pair) for pair in zip(lags, earlier, strict=True))
+
+        constraints = [
+            starts - stops == running - before,
+            output_kw >= cp.multiply(terms.least_kw, running),
+            terms.must_run[:near] + recent(starts, terms.run_lags) <= running[:near] + breach,
+            terms.must_rest[:near] + recent(stops, terms.rest_lags) <= 1 - running[:near] + breach,
+            *(variable >= 0 for variable in (starts, stops, breach)),
+        ]
+        super().__init__(terms.start_usd * cp.sum(starts) + terms.breach_usd[:near] @ breach, constraints)

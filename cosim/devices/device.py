@@ -110,6 +110,10 @@ class Device:
         """The state in which it is held during the unscored days of history."""
         return self.initial({})
 
+    def amend(self, state: State, request: Request, step: Step) -> Request:
+        """The request that all devices then clip. It lets a device ask something of another for its own protection."""
+        return request
+
     def clip(self, state: State, request: Request, step: Step) -> Mapping[str, float]:
         """What the emulator is told, by the fields of `Command`. Any other name becomes one of its actuators."""
         return {}
@@ -125,8 +129,8 @@ class Device:
     def settle(self, first: State, last: State, prices: Prices) -> Mapping[str, float]:
         """Its lines in the ledger, from the states at the period's start and end.
 
-        `end_state_usd` is taken off the saving, a name that ends in `_cost_usd` is added to the bill, and
-        `emissions_kg` is added to the emissions of the electricity.
+        `end_state_usd` is taken off the saving, a name that ends in `_cost_usd` is added to the bill,
+        `emissions_kg` is added to the emissions of the electricity, and a name that ends in `_starts` is a count.
         """
         return {}
 

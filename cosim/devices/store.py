@@ -83,6 +83,14 @@ class Store(Section, Device):
     def installed(self) -> Self | None:
         return self if self.full_kwh else None
 
+    def usual_discharge_kw(self) -> float:
+        """The rate that it can keep up through most of a discharge."""
+        return -self.controls()[self.control][0]
+
+    def lasting_discharge_kw(self, soc: float, hours: float) -> float:
+        """A rate that it can keep up for so long."""
+        return min(self.usable_share(soc) * self.full_kwh / hours, self.usual_discharge_kw())
+
     def stored_per_kwh_bought(self, plant: "Plant") -> float:
         """It prices a refill. A cooling store is taken to charge from the base chiller, at its rated COP."""
         return plant.chiller.cop if self.carrier == "cooling" and plant.chiller else 1.0

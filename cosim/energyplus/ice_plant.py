@@ -9,6 +9,7 @@ ICE_ACTUATORS = {
     "ice_discharge_w": ("Schedule:Constant", "Schedule Value", "Ice Discharge Request"),
     "ice_limit_w": ("Schedule:Constant", "Schedule Value", "Ice Discharge Limit"),
     "assist_above_w": ("Schedule:Constant", "Schedule Value", "Ice Assist Above"),
+    "chiller_least_w": ("Schedule:Constant", "Schedule Value", "Ice Load Left"),
 }
 ICE_VARIABLES = {
     "ice_charge_w": ("Ice Charge Rate", "EMS"),

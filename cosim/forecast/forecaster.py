@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass, field
 from datetime import date
+from statistics import NormalDist
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -15,6 +16,10 @@ WORKDAY, SATURDAY, DAY_OFF = range(3)
 
 Series = Mapping[str, Floats]
 """Arrays by name, with one value for each step."""
+
+SCENARIOS = 16
+NORMAL_SCORES = np.array([NormalDist().inv_cdf((7 * n % SCENARIOS + 0.5) / SCENARIOS) for n in range(SCENARIOS)])
+"""Equally likely values of a standard normal error, shuffled so that neighbours differ."""
 
 _PERSISTENCE_DAYS = 15
 
@@ -41,7 +46,7 @@ class Forecaster(Protocol):
     sees_future: ClassVar[bool]
     """If so, it gets `setup.future`, and every result says that it did. False if left out."""
     states_error: ClassVar[bool]
-    """It returns an `error_kw`, so the MPC hedges against that error. True if left out."""
+    """It returns `error_kw` or `error_paths_kw`, so the MPC plans against scenarios. True if left out."""
 
     def __init__(self, setup: ForecastSetup) -> None: ...
 
@@ -50,7 +55,9 @@ class Forecaster(Protocol):
 
         `past` has `other_kw` (the building without its chiller, storage, PV and EV), `cooling_kw` (thermal), the
         weather, and `pv_kw` and `ev_kw` if the site has them. The result needs `other_kw`. A series that it leaves
-        out is forecast by persistence. `error_kw`, the standard error of the site's whole load, is 0 if left out.
+        out is forecast by persistence. `error_paths_kw` has a row for each equally likely scenario: how far the
+        site's whole load lies above the forecast. A standard error, `error_kw`, may stand in for it. Without either,
+        the error is 0.
         """
 
 

@@ -11,10 +11,11 @@ import pandas as pd
 from cosim import registry
 from cosim.arrays import Floats
 from cosim.errors import InputError, RunError
-from cosim.forecast.forecaster import ForecastSetup, Persistence, Series
+from cosim.forecast.forecaster import NORMAL_SCORES, ForecastSetup, Persistence, Series
 from cosim.forecast.weather import QUANTITIES, WeatherForecast
 from cosim.user_code import UserFile, is_python_file, users_traceback
 
+_PATHS = "error_paths_kw"
 _NEEDED = ("other_kw", "cooling_kw", "drybulb_c", "wetbulb_c")
 
 
@@ -82,10 +83,10 @@ class SiteForecaster:
         self._predict: Callable[[Series, int], Series] | None = None
 
     def predict(self, other_kw: Floats, cooling_kw: Floats, steps: int) -> dict[str, Floats]:
-        """The loads, the weather and `error_kw`. The arguments' `other_kw` and the result's leave out PV and EV."""
+        """The loads, the weather and both forms of the error. `other_kw` leaves out PV and EV."""
         self._now = now = len(other_kw)
         if now == 0 and not self._code.sees_future:
-            return {name: np.zeros(steps) for name in (*self._wanted, "error_kw")}
+            return _with_errors({name: np.zeros(steps) for name in self._wanted})
         past = {"other_kw": other_kw[:], "cooling_kw": cooling_kw[:]}
         past |= {name: values[:now] for name, values in self._known.items()}
         for values in past.values():
@@ -95,14 +96,14 @@ class SiteForecaster:
         if missing := [name for name in self._wanted if name not in coming]:
             usual = self._persistence.predict(past, steps) if now else dict.fromkeys(missing, np.zeros(steps))
             coming |= {name: usual[name] for name in missing}
-        return {"error_kw": np.zeros(steps)} | coming
+        return _with_errors(coming)
 
     def _weather_forecast(self, steps: int) -> Series:
         values, error_k = self._weather.coming(self._now, steps)
         return dict(zip(QUANTITIES, values.T, strict=True)) | {"error_k": error_k}
 
     def _checked(self, returned: object, steps: int) -> dict[str, Floats]:
-        said, allowed = f"The forecaster {self._code.name} returned", (*self._wanted, "error_kw")
+        said, allowed = f"The forecaster {self._code.name} returned", (*self._wanted, "error_kw", _PATHS)
         if not isinstance(returned, Mapping) or "other_kw" not in returned:
             raise ForecastFailed(f"{said} {returned!r:.80}, not a dict with an array other_kw.")
         coming = {}
@@ -113,6 +114,17 @@ class SiteForecaster:
                 coming[name] = np.array(values, float)
             except (TypeError, ValueError):
                 coming[name] = np.zeros(0)
-            if coming[name].shape != (steps,) or not np.isfinite(coming[name].sum()):
-                raise ForecastFailed(f"{said} {name} = {values!r:.80}, not {steps} finite numbers.")
+            shape, rows = coming[name].shape, "rows of " * (name == _PATHS)
+            if shape[bool(rows) :] != (steps,) or not shape[0] or not np.isfinite(coming[name].sum()):
+                raise ForecastFailed(f"{said} {name} = {values!r:.80}, not {rows}{steps} finite numbers.")
         return coming
+
+
+def _with_errors(coming: dict[str, Floats]) -> dict[str, Floats]:
+    """Either form of the error gives the other. A standard error is taken as normal, and as lasting."""
+    if _PATHS not in coming:
+        coming["error_kw"] = np.abs(coming.get("error_kw", np.zeros(len(coming["other_kw"]))))
+        coming[_PATHS] = NORMAL_SCORES[:, None] * coming["error_kw"]
+    elif "error_kw" not in coming:
+        coming["error_kw"] = np.sqrt(np.einsum("ij,ij->j", coming[_PATHS], coming[_PATHS]) / len(coming[_PATHS]))
+    return coming

@@ -67,6 +67,7 @@ class Ledger:
             figures |= {"over_limit_hours": len(excess_kw) * hours, "over_limit_kw": float(excess_kw.max(initial=0.0))}
         lines = self._settled(first, last, self.prices(idle_kw))
         electric_kg = float(np.maximum(grid_kw, 0) @ self.kg_per_kwh[: len(grid_kw)]) * hours
+        figures |= {name: round(count) for name, count in lines.items() if name.endswith("_starts")}
         return figures | {
             "end_state_usd": lines["end_state_usd"],
             "emissions_kg": electric_kg + self.repeats * lines["emissions_kg"],

@@ -31,10 +31,11 @@ class Playback:
         if plant.chiller is None:
             return Reading(building_kw=self._other_kw[step])
         wanted_kw, available_kw = self._cooling_kw[step], self._available_kw[step]
-        melt_kw = min(command.ice_discharge_kw, wanted_kw)
+        kept_kw = min(command.chiller_least_kw, wanted_kw)
+        melt_kw = min(command.ice_discharge_kw, wanted_kw - kept_kw)
         left_kw, realised_kw = wanted_kw - melt_kw, {}
         for name in self._controls:
-            realised_kw[name] = max(min(command.actuators.get(name, 0.0), 0.0), -left_kw)
+            realised_kw[name] = max(min(command.actuators.get(name, 0.0), 0.0), min(kept_kw - left_kw, 0.0))
             left_kw += realised_kw[name]
         assist_kw = max(min(left_kw - available_kw, command.ice_assist_kw - melt_kw), 0.0)
         melt_kw, left_kw = melt_kw + assist_kw, left_kw - assist_kw

@@ -201,8 +201,10 @@ class Simulation:
         coming = self._site_forecaster.predict(*past, steps)
         pv_kw, ev_kw = (coming.get(name, np.zeros(steps)) for name in ("pv_kw", "ev_kw"))
         other_kw, cooling_kw = coming["other_kw"] + ev_kw - pv_kw, np.maximum(coming["cooling_kw"], 0)
+        load_kw = other_kw + self.plant.chiller_electric_kw(cooling_kw, coming["wetbulb_c"])
         return Forecast(
-            load_kw=other_kw + self.plant.chiller_electric_kw(cooling_kw, coming["wetbulb_c"]),
+            load_kw=load_kw,
+            scenarios_kw=load_kw + coming["error_paths_kw"],
             other_kw=other_kw,
             cooling_kw=cooling_kw,
             pv_kw=pv_kw,

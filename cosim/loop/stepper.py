@@ -40,8 +40,11 @@ class Stepper:
         state, step = self.state, self.last
         step.wetbulb_c, step.last_building_kw = wetbulb_c, step.reading.building_kw
         told: dict[str, Any] = dict(for_building or {})
+        amended = request
         for device in self._devices:
-            told.update(device.clip(state, request, step))
+            amended = device.amend(state, amended, step)
+        for device in self._devices:
+            told.update(device.clip(state, amended, step))
         if _COMMAND_FIELDS.issuperset(told):
             step.command = Command(**told)
         else:

@@ -86,7 +86,7 @@ class Solver:
         time_limit_s: float = np.inf,
         may_round: bool = True,
     ) -> Solution:
-        """`binary` lists the columns that must be 0 or 1. With `may_round`, none has a cost and no row holds two."""
+        """`binary` lists the columns that must be 0 or 1. With `may_round`, none has a cost."""
         self._deadline = time.monotonic() + time_limit_s
         numbers = self.compiled.numbers(values)
         basis, self._start = self._start or self.highs.getBasis(), None
@@ -161,7 +161,7 @@ class Solver:
                 moved = activity[rows] + numbers.entries[span] * (side - x[column])
                 excess = np.maximum(numbers.row_lower[rows] - moved, moved - numbers.row_upper[rows])
                 if (excess <= _TOLERANCE).all():
-                    x[column] = side
+                    x[column], activity[rows] = side, moved
                     break
             else:
                 return int(column)

@@ -45,6 +45,10 @@ class Plant:
         return {name: device for name, device in self.devices.items() if isinstance(device, Store)}
 
     @cached_property
+    def cooling_stores(self) -> list[Store]:
+        return [one for one in self.stores.values() if one.carrier == "cooling"]
+
+    @cached_property
     def chilled_water_stores(self) -> list[Store]:
         """Added cooling stores. They charge from the base chiller, where the ice tank has a chiller of its own."""
         return [one for one in self.added if isinstance(one, Store) and one.carrier == "cooling"]
@@ -60,13 +64,18 @@ class Plant:
     @cached_property
     def cooling_reach_kw(self) -> tuple[float, float]:
         """The most by which the stores can lower the base chiller's load, and the most by which they can raise it."""
-        discharge_kw = sum(-self.controls[one.control][0] for one in self.stores.values() if one.carrier == "cooling")
+        discharge_kw = sum(-self.controls[one.control][0] for one in self.cooling_stores)
         return discharge_kw, sum(self.controls[one.control][1] for one in self.chilled_water_stores)
 
     def with_devices(self, others: Mapping[str, Any]) -> Self:
         """With these in place of the stores of the same names."""
         added = tuple(others.get(device.name, device) for device in self.added)
         return replace(self, added=added, **{name: others[name] for name in ("battery", "ice") if name in others})
+
+    def without_timers(self) -> Self:
+        """For following a study's plan, in which a small mean rate stands for a short run of a chiller."""
+        ice, chiller = self.ice and self.ice.without_least_charge(), self.chiller and self.chiller.without_timers()
+        return replace(self, ice=ice, chiller=chiller)
 
     def sizes(self) -> dict[str, float]:
         return {name: size for device in self.devices.values() for name, size in device.sizes().items()}

@@ -102,6 +102,7 @@ def plant_facts(case: Case) -> dict[str, str]:
         facts["Base chiller"] = (
             f"{number(chiller.rated_kw)} kW at a rated COP of {chiller.cop:g}: "
             f"{percent(chiller.rated_kw / case.survey.peak_cooling_kw)} of the baseline's, which is sized to the peak."
+            + (f" {chiller.timers.sentence()}" if plant.cooling_stores else "")
         )
     elif case.scenario.chiller != Chiller():
         facts["Base chiller"] = "[chiller] has no effect, as the building has no cooling load."

@@ -5,7 +5,7 @@ from typing import Any
 
 import cvxpy as cp
 
-from cosim.devices.blocks import Block, StoreBlock
+from cosim.devices.blocks import Block, StoreBlock, TimerBlock
 from cosim.devices.chiller.lines import ChillerTerms
 from cosim.devices.window import Data
 
@@ -37,6 +37,8 @@ class ChillerBlock(Block):
             self.constraints.append(running >= terms.must_run)
         self.flows_kw = {"electric": electric_kw, "cooling": -self.served_kw - self.unmet_kw}
         self.cost_usd = terms.unmet_usd_per_kw * cp.sum(self.unmet_kw)
+        if terms.timers:
+            self.include(TimerBlock(terms.timers, running, self.served_kw))
 
 
 def with_charging_stores(terms: ChillerTerms, blocks: Mapping[str, Block]) -> list[Any]:

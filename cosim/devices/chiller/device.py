@@ -1,7 +1,7 @@
 """The water-cooled base chiller: Yu et al., equations 10-15, with its condenser pump and tower."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -10,10 +10,11 @@ from pydantic import Field, model_validator
 
 from cosim.arrays import Floats
 from cosim.devices.chiller.lines import ChillerTerms, chiller_terms
-from cosim.devices.device import Device, Request, Row, Sizes, SizeSpec, State, Step
+from cosim.devices.device import Device, Prices, Request, Row, Sizes, SizeSpec, State, Step
 from cosim.devices.ice.device import CHILLED_WATER_C, Quadratic
+from cosim.devices.timers import NO_TIMERS, START_USD_PER_KW, TimerMinutes, Timers
 from cosim.devices.window import Window
-from cosim.section import Fraction, Positive, Section
+from cosim.section import Fraction, Positive, Section, Size
 
 if TYPE_CHECKING:
     from cosim.devices.blocks import Block
@@ -28,6 +29,8 @@ TOWER_APPROACH_K = 3.0
 # out of reach and it runs flat out.
 _FAN_WETBULB_C, _FAN_STEP_K = 16.5, 4.0
 _FLAT_OUT_C = (20.9, 21.2)
+# 1 if the stores, and not a lack of load, brought about the last stop.
+_STOPPED_BY_STORES = "chiller_stopped_by_stores"
 
 
 def condenser_c(wetbulb_c: ArrayLike) -> Floats:
@@ -68,6 +71,9 @@ class Chiller(Section, Device):
     min_part_load: Annotated[float, Field(ge=0.01, le=0.9)] = 0.1
     pump_kw_per_kw: Fraction = 0.0107
     tower_fan_kw_per_kw: Fraction = 0.018
+    min_run_minutes: TimerMinutes = 60
+    min_rest_minutes: TimerMinutes = 30
+    start_usd: Size | None = None
 
     @model_validator(mode="after")
     def _check_curves(self) -> Self:
@@ -91,6 +97,15 @@ class Chiller(Section, Device):
         return self.capacity_kw
 
     @property
+    def timers(self) -> Timers:
+        start_usd = START_USD_PER_KW * self.rated_kw if self.start_usd is None else self.start_usd
+        return Timers(self.name, self.min_run_minutes, self.min_rest_minutes, start_usd)
+
+    def without_timers(self) -> Self:
+        """For following a study's plan, which knows none."""
+        return self.model_copy(update=NO_TIMERS)
+
+    @property
     def negligible_kw(self) -> float:
         """A load that does not start the chiller."""
         return 1e-6 * self.rated_kw
@@ -111,13 +126,44 @@ class Chiller(Section, Device):
         """What it draws to serve `cooling_kw`, with its condenser pump and tower fan."""
         return self.at(wetbulb_c).electric_kw(cooling_kw)
 
-    def advance(self, state: State, request: Request, step: Step) -> tuple[State, Row]:
-        return {}, {"cooling_kw": step.reading.cooling_kw}
+    def initial(self, measured: Mapping[str, float]) -> State:
+        is_running = measured.get("chiller_cooling_kw", 0.0) > self.negligible_kw
+        return self.timers.initial(is_running) | {_STOPPED_BY_STORES: 0.0}
 
-    def metered_kw(self, state: State, step: Step) -> float:
+    def amend(self, state: State, request: Request, step: Step) -> Request:
+        """The stores that stopped it carry the load until it has rested. Where they cannot, it starts."""
+        if not (state.get(_STOPPED_BY_STORES) and self.timers.must_rest(state)):
+            return request
+        return {**request, **{one.control: step.plant.controls[one.control][0] for one in step.plant.cooling_stores}}
+
+    def clip(self, state: State, request: Request, step: Step) -> Mapping[str, float]:
+        """The stores may stop it once it has run for long enough, if they could carry the load through its rest."""
+        stores, rest_hours = step.plant.cooling_stores, self.min_rest_minutes / 60
+        if not stores or self.timers.minutes(state) < 0:
+            return {}
+        may_stop = not self.timers.must_run(state) and (
+            rest_hours <= step.hours
+            or sum(one.lasting_discharge_kw(state[one.soc_key], rest_hours) for one in stores) >= step.reading.cooling_kw
+        )
+        return {} if may_stop else {"chiller_least_kw": self.min_part_load * self.rated_kw}
+
+    def advance(self, state: State, request: Request, step: Step) -> tuple[State, Row]:
+        cooling_kw, is_running = step.reading.cooling_kw, self._served_kw(step) > self.negligible_kw
+        after = self.timers.advance(state, is_running, step.hours)
+        if not is_running and self.timers.minutes(state) > 0:
+            after[_STOPPED_BY_STORES] = float(cooling_kw > self.negligible_kw)
+        return after, {"cooling_kw": cooling_kw}
+
+    def settle(self, first: State, last: State, prices: Prices) -> Mapping[str, float]:
+        return self.timers.starts(first, last)
+
+    def _served_kw(self, step: Step) -> float:
         reading = step.reading
         stored_kw = sum(reading.extras[store.control] for store in step.plant.chilled_water_stores)
-        served_kw = reading.cooling_kw - reading.ice_discharge_kw + stored_kw
+        return reading.cooling_kw - reading.ice_discharge_kw + stored_kw
+
+    def metered_kw(self, state: State, step: Step) -> float:
+        served_kw = self._served_kw(step)
         return float(self.electric_kw(served_kw, step.wetbulb_c)) if served_kw > self.negligible_kw else 0.0
 
     def electric_range_kw(self, window: Window) -> tuple[float, Floats]:
@@ -127,7 +173,11 @@ class Chiller(Section, Device):
         return 0.0, at.electric_kw(np.outer(np.linspace(0, 1, 11), most_kw)).max(axis=0)
 
     def terms(self, state: State, window: Window) -> ChillerTerms:
-        return chiller_terms(self, window)
+        terms = chiller_terms(self, window)
+        if not window.plant.cooling_stores:  # only the load starts and stops it
+            return terms
+        least_kw = np.minimum(self.min_part_load * self.rated_kw, window.cooling_kw * (window.cooling_kw > self.negligible_kw))
+        return replace(terms, timers=self.timers.terms(state, window, least_kw, not state.get(_STOPPED_BY_STORES)))
 
     def block(self, terms: ChillerTerms, sizes: Sizes) -> "Block":
         from cosim.devices.chiller.constraints import ChillerBlock

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cosim.arrays import Floats
+from cosim.devices.timers import TimerTerms
 from cosim.devices.window import Data, Purpose, Window
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ class ChillerTerms:
     """1 where the stores could never carry the whole cooling load."""
     own_load_kw: Data
     """The building's load, as far as the chiller can serve it. None unless a store charges from the chiller."""
+    timers: TimerTerms | None = None
 
 
 def chiller_terms(chiller: "Chiller", window: Window) -> ChillerTerms:

@@ -7,7 +7,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from cosim.devices.blocks import Block, StoreBlock
+from cosim.devices.blocks import Block, StoreBlock, TimerBlock
 from cosim.devices.chiller.constraints import ChillerBlock
 from cosim.devices.ice.device import IceTank, IceTerms
 from cosim.devices.window import Data
@@ -41,7 +41,11 @@ def ice_block(tank: IceTank, terms: IceTerms, capacity_kwh: Data, chiller_kw: Da
                 continue  # the ice chiller is the tighter limit all along this line
             held_kwh = block.before_kwh + sign * cp.multiply(terms.lag_hours, rate_kw)
             block.constraints.append(rate_kw <= intercept * capacity_kwh + slope * held_kwh)
-    block.forbid_both_ways(0.0 if terms.shortfall_kw is None else terms.shortfall_kw)
+    running = None
+    if terms.timers:
+        running = block.new_switch(block.charge_kw.size)
+        block.include(TimerBlock(terms.timers, running, block.charge_kw))
+    block.forbid_both_ways(0.0 if terms.shortfall_kw is None else terms.shortfall_kw, running)
     block.flows_kw = {"electric": block.charge_kw / tank.chiller_cop, "cooling": -block.discharge_kw}
     return block
 

@@ -9,8 +9,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from cosim.arrays import Floats
-from cosim.devices.device import Bounds, Request, Row, Sizes, SizeSpec, State, Step
+from cosim.devices.device import Bounds, Prices, Request, Row, Sizes, SizeSpec, State, Step
 from cosim.devices.store import Store, StoreTerms
+from cosim.devices.timers import NO_TIMERS, START_USD_PER_KW, TimerMinutes, Timers, TimerTerms
 from cosim.devices.window import Data, Window
 from cosim.section import Fraction, Positive, Size
 
@@ -39,6 +40,7 @@ class IceTerms(StoreTerms):
     """1 where there is no cooling load."""
     shortfall_kw: Data
     """The load beyond the base chiller, which the tank takes unasked. A plan for control leaves it out."""
+    timers: TimerTerms | None = None
 
 
 class IceTank(Store):
@@ -59,6 +61,10 @@ class IceTank(Store):
     rated_hours: Positive = 3.0
     charge_effectiveness: Quadratic = (0.95, -0.15, -0.45)
     discharge_effectiveness: Quadratic = (0.25, 1.1, -0.45)
+    min_part_load: Fraction = 0.1
+    min_run_minutes: TimerMinutes = 60
+    min_rest_minutes: TimerMinutes = 60
+    start_usd: Size | None = None
 
     @model_validator(mode="after")
     def _check_effectiveness(self) -> Self:
@@ -67,6 +73,16 @@ class IceTank(Store):
             if min(values) < -1e-9 or max(values) > 1 + 1e-9:
                 raise ValueError(f"{key} must stay within 0 and 1 for every SOC from 0 to 1.")
         return self
+
+    @property
+    def timers(self) -> Timers:
+        start_usd = START_USD_PER_KW * self.chiller_kw if self.start_usd is None else self.start_usd
+        return Timers("ice_chiller", self.min_run_minutes, self.min_rest_minutes, start_usd)
+
+    @property
+    def least_charge_kw(self) -> float:
+        """What its chiller makes when it is turned down as far as it goes."""
+        return max(self.min_part_load, self.min_charge_share) * self.chiller_kw
 
     def charge_rate_per_hour(self, soc: float) -> float:
         """Equation 3 as a share of the capacity. `rated_hours` fixes the flow: m cp = capacity / (h dT)."""
@@ -101,7 +117,14 @@ class IceTank(Store):
 
     def without_least_charge(self) -> Self:
         """For following a study's plan, in which a small mean rate stands for a short run of the ice chiller."""
-        return self.model_copy(update={"min_charge_share": 0.0})
+        return self.model_copy(update={"min_charge_share": 0.0, "min_part_load": 0.0} | NO_TIMERS)
+
+    def usual_discharge_kw(self) -> float:
+        return self.discharge_rate_per_hour((self.min_soc + self.max_soc) / 2) * self.capacity_kwh
+
+    def lasting_discharge_kw(self, soc: float, hours: float) -> float:
+        first_kw = self.max_discharge_kw(soc, hours)
+        return min(first_kw, self.discharge_rate_per_hour(self.next_soc(soc, -first_kw, hours)) * self.capacity_kwh)
 
     def stored_per_kwh_bought(self, plant: "Plant") -> float:
         return self.chiller_cop
@@ -116,19 +139,34 @@ class IceTank(Store):
     def facts(self, plant: "Plant") -> dict[str, str]:
         return {
             self.title: f"{self.capacity_kwh:,.6g} kWh thermal, starting at SOC {self.initial_soc:g}, with no standing "
-            f"loss. Its chiller makes {self.chiller_kw:,.6g} kW at a COP of {self.chiller_cop:g}."
+            f"loss. Its chiller makes {self.chiller_kw:,.6g} kW at a COP of {self.chiller_cop:g}. "
+            + self.timers.sentence()
         }
+
+    def initial(self, measured: Mapping[str, float]) -> State:
+        return {**super().initial(measured), **self.timers.initial(is_running=False)}
 
     def warm_up_state(self) -> State:
         """Before the scored period the tank helps a small chiller for free, so that every run starts alike."""
         return {"ice_soc": self.max_soc}
 
+    def amend(self, state: State, request: Request, step: Step) -> Request:
+        """Until its chiller may stop, the tank freezes and does not melt. A full tank stops the chiller anyway."""
+        if self.timers.must_run(state) and self._charge_kw(state["ice_soc"], self.chiller_kw, step.hours):
+            return {**request, "ice_kw": max(request.get("ice_kw", 0.0), self.least_charge_kw)}
+        return request
+
+    def _charge_kw(self, soc: float, request_kw: float, hours: float) -> float:
+        most_kw = self.max_charge_kw(soc, hours)
+        if request_kw <= 0 or min(request_kw, most_kw) < self.min_charge_share * self.chiller_kw:
+            return 0.0
+        return min(max(request_kw, self.least_charge_kw), most_kw)
+
     def clip(self, state: State, request: Request, step: Step) -> Mapping[str, float]:
         soc, request_kw = state["ice_soc"], request.get("ice_kw", 0.0)
-        charge_kw = min(request_kw, self.max_charge_kw(soc, step.hours)) if request_kw > 0 else 0.0
         most_kw = self.max_discharge_kw(soc, step.hours)
         return {
-            "ice_charge_kw": charge_kw if charge_kw >= self.min_charge_share * self.chiller_kw else 0.0,
+            "ice_charge_kw": 0.0 if self.timers.must_rest(state) else self._charge_kw(soc, request_kw, step.hours),
             "ice_discharge_kw": min(max(-request_kw, 0.0), most_kw),
             "ice_assist_kw": most_kw if step.plant.ice_assists else 0.0,
         }
@@ -136,7 +174,11 @@ class IceTank(Store):
     def advance(self, state: State, request: Request, step: Step) -> tuple[State, Row]:
         ice_kw = step.reading.ice_charge_kw - step.reading.ice_discharge_kw
         soc = self.next_soc(state["ice_soc"], ice_kw, step.hours)
-        return {"ice_soc": soc}, self.columns(request.get("ice_kw", 0.0), ice_kw, soc)
+        timers = self.timers.advance(state, step.command.ice_charge_kw > 0, step.hours)
+        return {"ice_soc": soc} | timers, self.columns(request.get("ice_kw", 0.0), ice_kw, soc)
+
+    def settle(self, first: State, last: State, prices: Prices) -> Mapping[str, float]:
+        return {**super().settle(first, last, prices), **self.timers.starts(first, last)}
 
     def metered_kw(self, state: State, step: Step) -> float:
         return step.reading.ice_charge_kw / self.chiller_cop
@@ -160,6 +202,7 @@ class IceTank(Store):
             carries_load_from_kwh=least_soc * self.capacity_kwh,
             no_load=(cooling_kw <= (chiller.negligible_kw if chiller else 0.0)).astype(float),
             shortfall_kw=shortfall_kw,
+            timers=self.timers.terms(state, window, np.full(len(cooling_kw), self.least_charge_kw)),
         )
 
     def block(self, terms: StoreTerms, sizes: Sizes) -> "StoreBlock":

@@ -36,7 +36,7 @@ def dispatch_series(site: Site, stores: Stores) -> tuple[pd.DataFrame, float]:
         dispatch, level_kw = shift(site, stores), np.full(len(site.load_kw), np.nan)
     whole, cop = equivalent_plant(stores, float(site.thermal_kw.max())), stores.settings.cop_base
     assert whole.battery and whole.ice
-    plant = replace(whole, battery=whole.battery.installed(), ice=whole.ice.without_least_charge().installed())
+    plant = replace(whole, battery=whole.battery.installed(), ice=whole.ice.installed()).without_timers()
     requests_kw, starts_kwh = dispatch.metered_kw(stores), dispatch.start_kwh * (1, cop)
     socs = {
         store.soc_key: float(kwh) / store.full_kwh

@@ -64,8 +64,9 @@ def planned_design(year: Year, problem: SizingProblem, candidate: Candidate, gap
         if store.name in plant.stores:
             requests[store.control] = candidate.plans_kw[position]
             socs[store.soc_key] = float(candidate.starts_kwh[position] / found[place])
+    plant = plant.without_timers()
     if plant.ice:
-        plant = replace(plant, ice=plant.ice.without_least_charge(), ice_assists=True)
+        plant = replace(plant, ice_assists=True)
     design = _followed(year, sizes, plant, requests, socs)
     planned_usd = candidate.cost_usd + float(unplanned_usd(year.rates, year.baseline_kw).sum())
     design.figures.update(planned_annual_cost_usd=max(planned_usd, year.rates.minimum_usd_per_year or -np.inf), gap=gap)

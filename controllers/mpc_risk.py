@@ -1,0 +1,165 @@
+"""The numbers of the MPC's expected demand cost at one step."""
+
+from functools import cached_property
+
+import numpy as np
+
+from cosim.adapter import state_of
+from cosim.arrays import Floats
+from cosim.optimize.peak_risk import ChargeRisk, EnergyCuts, PeakRisk
+from cosim.plant.plant import Plant
+from cosim.protocols import Forecast, Observation, Setup
+
+from .past_days import PastDays
+from .peak_outlook import SAMPLES, Coverage, PeakOutlook
+from .shaving import Shaving, Storage, StorePool, mixes
+from .slots import Slots
+
+_FAVOURS = (0.7, 2.0)
+# For each sample of the month's peak, the share of today's surprise that lasts: all, half or none.
+_LASTING = np.array([0.5, 1.0, 0.0, 1.0, 0.0, 0.5])
+# Of a demand charge. It picks the lowest among limits of equal cost.
+_TIE_SHARE = 1e-4
+_SCENARIO_HOURS = 24
+
+
+class MonthRisk:
+    """The demand charges of one month, and last the site's grid limit if it has one."""
+
+    def __init__(self, setup: Setup, plant: Plant, span: slice, limit_usd_per_kw: float) -> None:
+        self._setup, self._plant, self.span, rates = setup, plant, span, setup.rates
+        self.indices = [index for index, charge in enumerate(rates.demand) if charge.usd_per_kw[span].any()]
+        self._charges = [rates.demand[index] for index in self.indices]
+        prices = [charge.usd_per_kw[span] for charge in self._charges]
+        self._free_kw = [charge.free_kw(span) for charge in self._charges]
+        if setup.grid_limit_kw is not None:
+            prices.append(np.full(span.stop - span.start, limit_usd_per_kw))
+        self._prices = np.array(prices).reshape(len(prices), span.stop - span.start)
+        self._usd_per_kw = self._prices.max(axis=1)
+        self._per_day, self._hours = setup.timeline.steps_per_day, setup.timeline.step_hours
+        self._depth_kw: Floats | None = None
+
+    @cached_property
+    def _coverage(self) -> Coverage:
+        return Coverage.of(self._prices > 0)
+
+    @cached_property
+    def groups(self) -> tuple[tuple[int, ...], ...]:
+        members = self._coverage.members if len(self._prices) else ()
+        return tuple(tuple(np.flatnonzero(row).tolist()) for row in members)
+
+    @cached_property
+    def _ratchets(self) -> list[tuple[float, float]]:
+        """For each charge, the share of this month's peak that later months of the run bill, and their summed price."""
+        rates, found = self._setup.rates, []
+        month = int(rates.month[self.span.start])
+        for charge in self._charges:
+            later = [
+                (share, float(charge.usd_per_kw[span].max()))
+                for span in (rates.months() if charge.ratchet else ())
+                if charge.ratchet
+                for _, share in charge.ratchet.shares_for(int(rates.month[span.start]), {month})
+            ]
+            found.append((later[0][0], sum(usd for _, usd in later)) if later else (1.0, 0.0))
+        return found
+
+    @property
+    def structure(self) -> tuple[object, ...]:
+        return tuple(self.indices), self.groups
+
+    def learn(self, past: PastDays, now: int) -> None:
+        """Call it once a day. Without an outlook, every kW of a new peak counts in full."""
+        self._outlook = self._rest_kw = self.whole_month_kw = None
+        if past.is_enough and self.indices:
+            prices = np.where(np.arange(len(self._usd_per_kw)) < len(self.indices), self._usd_per_kw, 0.0)
+            self._outlook = PeakOutlook(self._setup, past, self._coverage, self.span, prices)
+            self._rest_kw = self._outlook.samples_kw(max((now - self.span.start) // self._per_day + 1, 0))
+            if now < self.span.start or any(charge.ratchet for charge in self._charges):
+                self.whole_month_kw = self._outlook.samples_kw()
+        self._depth_kw = None
+
+    def terms(self, observation: Observation, forecast: Forecast, slots: Slots, big_m_kw: float) -> PeakRisk:
+        setup, plant, now = self._setup, self._plant, observation.step - self.span.start
+        steps = min(len(forecast.load_kw), round(_SCENARIO_HOURS / self._hours), self._prices.shape[1] - now)
+        loads_kw = forecast.scenarios_kw[: None if setup.forecast_states_error else 1, :steps]
+        storage = Storage.of(plant, list(plant.stores.values()), forecast.cooling_kw[:steps], forecast.wetbulb_c[:steps])
+        group_of_step = self._coverage.group_of_step[now : now + steps]
+        shaving = Shaving(loads_kw, group_of_step, len(self.groups), storage, self._hours)
+        surprise_kw = np.zeros(len(loads_kw))
+        if self._outlook:
+            surprise_kw = (loads_kw - self._outlook.usual_kw[now : now + steps]).sum(axis=1) / steps
+        least_kw = np.maximum(self._coverage.by_charge(shaving.least_kw), -big_m_kw)
+        margin_kw, charges = setup.settings.caution * forecast.error_kw[0], []
+        for number, index in enumerate([*self.indices, None][: len(self._prices)]):
+            covers = self._prices[number, now : now + steps] > 0
+            floor_kw, widths_kw, usd_per_kw = self._cost_curve(number, observation, surprise_kw, big_m_kw)
+            unforeseen_kw = in_peak = None
+            if plant.cooling_reach_kw[0]:
+                unforeseen_kw = loads_kw[:, 0] - forecast.load_kw[0] - self._inverter_kw(observation)
+                unforeseen_kw -= 0.0 if covers[0] else big_m_kw
+            if plant.zone:
+                top_step = np.where(covers, loads_kw - storage.power_kw, -np.inf).argmax(axis=1)
+                in_peak = (slots.first == top_step[:, None]) * slots.usable
+            allowance_kw, tie = -margin_kw if covers[0] else big_m_kw, _TIE_SHARE * self._usd_per_kw[number]
+            curve = least_kw[:, number], widths_kw, usd_per_kw
+            charges.append(ChargeRisk(index, floor_kw, *curve, allowance_kw, tie, unforeseen_kw, in_peak))
+        floors_kw = np.array([min(charges[one].floor_kw for one in group) for group in self.groups])
+        cuts = self._cuts(observation, shaving, floors_kw, slots)
+        is_this_month = (np.arange(2) == setup.rates.month[observation.step] % 2).astype(float)
+        return PeakRisk(self.groups, tuple(charges), cuts, slots.is_now, is_this_month)
+
+    def _inverter_kw(self, observation: Observation) -> float:
+        battery = self._plant.battery
+        return -battery.clip_kw(observation.battery_soc, -battery.power_kw, self._hours) if battery else 0.0
+
+    def _cost_curve(
+        self, number: int, observation: Observation, surprise_kw: Floats, big_m_kw: float
+    ) -> tuple[float, Floats, Floats]:
+        """The floor, and each scenario's segments. A kW more costs the charge times the chance that no day tops it."""
+        scenarios, usd_per_kw = len(surprise_kw), self._usd_per_kw[number]
+        if number == len(self.indices):
+            assert self._setup.grid_limit_kw is not None
+            return float(self._setup.grid_limit_kw), np.full((scenarios, 1), big_m_kw), np.full((scenarios, 1), usd_per_kw)
+        charge, lasting_kw = self._charges[number], surprise_kw[:, None] * _LASTING
+        knots_kw = np.zeros_like(lasting_kw) if self._rest_kw is None else self._rest_kw[number] + lasting_kw
+        steps_usd = np.full(SAMPLES, usd_per_kw / SAMPLES)
+        if charge.ratchet:
+            share, later_usd_per_kw = self._ratchets[number]
+            later_kw = np.zeros(SAMPLES) if self.whole_month_kw is None else self.whole_month_kw[number] / share
+            knots_kw = np.hstack([knots_kw, np.tile(later_kw, (scenarios, 1))])
+            steps_usd = np.r_[steps_usd, np.full(SAMPLES, share * later_usd_per_kw / SAMPLES)]
+        floor_kw = max(observation.peaks_kw[charge.name], self._free_kw[number], float(knots_kw.min()))
+        edges_kw = np.full((scenarios, len(steps_usd) + 2), floor_kw)
+        edges_kw[:, 1:-1] = np.maximum(np.sort(knots_kw, axis=1), floor_kw)
+        edges_kw[:, -1] = edges_kw[:, -2] + big_m_kw
+        slopes = np.zeros((scenarios, len(steps_usd) + 1))
+        slopes[:, 1:] = steps_usd[knots_kw.argsort(axis=1)].cumsum(axis=1)
+        return floor_kw, edges_kw[:, 1:] - edges_kw[:, :-1], slopes
+
+    def _cuts(self, observation: Observation, shaving: Shaving, floors_kw: Floats, slots: Slots) -> tuple[EnergyCuts, ...]:
+        """Each scenario's energy need is convex in the levels. These are its tangents where it uses up the stores."""
+        state, stores = state_of(observation), self._plant.stores
+        stored_kwh = {name: max(state[one.soc_key], one.min_soc) * one.full_kwh for name, one in stores.items()}
+        held_kwh = [sum(stored_kwh[name] * worth for name, worth in pool.kwh_per_stored.items()) for pool in shaving.pools]
+        typical_kw = self._outlook.depth_kw if self._outlook else sum(pool.charge_kw for pool in shaving.pools[:1]) / 2
+        offsets_kw = typical_kw * mixes(len(self.groups), _FAVOURS)
+        guess_kw = self._depth_kw if np.shape(self._depth_kw)[1:] == shaving.loads_kw.shape[:1] else None
+        self._depth_kw = shaving.depth_kw(held_kwh, offsets_kw, floors_kw, guess_kw)
+        levels_kw = shaving.levels_kw(self._depth_kw, offsets_kw, floors_kw)
+        return tuple(self._pool_cuts(shaving, pool, levels_kw, slots) for pool in shaving.pools)
+
+    def _pool_cuts(self, shaving: Shaving, pool: StorePool, levels_kw: Floats, slots: Slots) -> EnergyCuts:
+        found = shaving.stretches(levels_kw, pool)
+        found.flow_kwh[..., 0] = found.hours[..., 0] = 0  # the plan itself accounts for the first step
+        hours = found.hours @ shaving.in_group
+        need_kwh = found.flow_kwh.sum(axis=3) + (hours * levels_kw).sum(axis=3) + pool.empty_kwh
+        need_kwh[1] -= pool.full_kwh
+        starts_now = np.arange(need_kwh.size) < need_kwh.size // 2
+        # A stretch in which nothing is drawn asks nothing, even of a store that is under its least SOC.
+        need_kwh = np.where(hours.any(axis=3), need_kwh, 0.0).ravel()
+        building_hours = None
+        if self._plant.zone:
+            by_step, steps = found.hours.reshape(need_kwh.size, -1), found.hours.shape[3]
+            building_hours = by_step[:, np.minimum(slots.first, steps - 1)] * (slots.first < steps) * slots.usable
+        worth = {name: kwh * starts_now for name, kwh in pool.kwh_per_stored.items()}
+        return EnergyCuts(worth, hours.reshape(need_kwh.size, -1).T, need_kwh, building_hours)

@@ -1,0 +1,151 @@
+"""How low the stores can hold a load that is known: for past days, and for each scenario of a forecast."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim.arrays import Floats, Ints
+from cosim.devices.store import Store
+from cosim.plant.plant import Plant
+
+_NEVER_KW = 1e9
+# Enough for a load whose levels are not known yet. Each round is a step of Newton's method.
+_COLD_ROUNDS = 6
+_LEAST_DEPTH_KW = 1e-3
+
+
+@dataclass(frozen=True)
+class StorePool:
+    """Stores taken as one battery, in the electricity that they spare."""
+
+    kwh_per_stored: dict[str, float]
+    empty_kwh: float
+    full_kwh: float
+    charge_kw: float
+    round_trip: float
+    others_kw: Floats | float
+    """What the stores outside the pool take off the load when they run flat out."""
+
+    @classmethod
+    def of(cls, plant: Plant, stores: Sequence[Store], per_cooling: float, others_kw: Floats | float) -> "StorePool":
+        """`per_cooling` is the electricity that a kWh of cooling spares."""
+        worth: dict[str, float] = {}
+        empty_kwh = full_kwh = charge_kw = refill_kwh = 0.0
+        for store in stores:
+            is_cooling, gain = store.carrier == "cooling", store.stored_per_kwh_bought(plant)
+            worth[store.name] = per_cooling if is_cooling else store.saved_per_kwh_stored(plant)
+            empty_kwh += store.min_soc * store.full_kwh * worth[store.name]
+            full_kwh += store.max_soc * store.full_kwh * worth[store.name]
+            refill_kwh += (store.max_soc - store.min_soc) * store.full_kwh / gain
+            charge_kw += plant.controls[store.control][1] / (gain if is_cooling else 1.0)
+        return cls(worth, empty_kwh, full_kwh, charge_kw, min((full_kwh - empty_kwh) / refill_kwh, 1.0), others_kw)
+
+
+@dataclass(frozen=True)
+class Storage:
+    """What a plant's stores can do against a load."""
+
+    pools: list[StorePool]
+    """All stores and, if there are both kinds, the electric ones."""
+    power_kw: Floats | float
+    owed_kw: Floats | float
+    """The load that the cooling stores must take anyway, since the chiller is too small for it."""
+
+    @classmethod
+    def of(cls, plant: Plant, stores: Sequence[Store], cooling_kw: Floats, wetbulb_c: Floats) -> "Storage":
+        electric = [store for store in stores if store.carrier == "electric"]
+        power_kw = sum(store.usual_discharge_kw() for store in electric)
+        if len(electric) == len(stores) or not plant.chiller:
+            return cls([StorePool.of(plant, electric, 0.0, 0.0)] if electric else [], power_kw, 0.0)
+        at = plant.chiller.at(wetbulb_c)
+        rate_kw = sum(store.usual_discharge_kw() for store in stores if store.carrier == "cooling")
+        served_kw = np.minimum(cooling_kw, at.available_kw)
+        left_kw = np.clip(cooling_kw - rate_kw, 0, served_kw)
+        before_kw, after_kw = at.electric_kw(np.array([served_kw, left_kw]))
+        # Weighted by the load, since the stores are used where that is high.
+        spared, taken = np.vdot(before_kw - after_kw, cooling_kw), np.vdot(served_kw - left_kw, cooling_kw)
+        per_cooling = float(spared / taken) if min(spared, taken) > 0 else 1 / plant.chiller.cop
+        owed_kw = per_cooling * np.minimum(cooling_kw - served_kw, rate_kw)
+        relief_kw = before_kw - after_kw + owed_kw
+        pools = [StorePool.of(plant, stores, per_cooling, 0.0)]
+        pools += [StorePool.of(plant, electric, per_cooling, relief_kw)] if electric else []
+        return cls(pools, power_kw + relief_kw, owed_kw)
+
+
+@dataclass(frozen=True)
+class Stretches:
+    """The two stretches of time that draw most on a pool: one from the start, and one from a moment at which it is full.
+
+    The axes are those two, the mixes, the loads, and then the steps or the groups.
+    """
+
+    flow_kwh: Floats
+    """By step, what is drawn from the pool, and 0 outside the stretch."""
+    hours: Floats
+    """By step, how much less is drawn if the level is 1 kW higher."""
+
+
+class Shaving:
+    """Loads, one to a row, that are held to a level in each group of steps.
+
+    The levels lie one depth under each group's highest load, but for offsets, which share the stores' energy out
+    among the groups. Each row of `offsets_kw` is one mix.
+    """
+
+    def __init__(self, loads_kw: Floats, group_of_step: Ints, groups: int, storage: Storage, hours: float) -> None:
+        """A step whose group is `groups` has no level."""
+        self.loads_kw, self._group, self._hours = loads_kw + storage.owed_kw, group_of_step, hours
+        self.pools, self._steps = storage.pools, np.arange(len(group_of_step))
+        self.in_group = (group_of_step[:, None] == np.arange(groups)).astype(float)
+        outside_kw = (self.in_group.T[:, None] - 1) * _NEVER_KW
+        self.tops_kw = (self.loads_kw + outside_kw).max(axis=2).T
+        self.least_kw = (self.loads_kw - storage.power_kw + outside_kw).max(axis=2).T
+        """By load and group, the level that the stores' power allows."""
+
+    def levels_kw(self, depth_kw: Floats, offsets_kw: Floats, floors_kw: Floats) -> Floats:
+        """By mix, load and group."""
+        lowest_kw = np.maximum(self.least_kw, floors_kw)
+        return np.maximum(self.tops_kw + offsets_kw[:, None] - depth_kw[:, :, None], lowest_kw)
+
+    def stretches(self, levels_kw: Floats, pool: StorePool) -> Stretches:
+        """Under the level the pool refills, as fast as it can."""
+        open_kw = np.full((*levels_kw.shape[:2], 1), _NEVER_KW)
+        excess_kw = self.loads_kw - pool.others_kw - np.concatenate([levels_kw, open_kw], axis=2)[:, :, self._group]
+        draws = excess_kw > 0
+        flow_kwh = np.maximum(excess_kw, pool.round_trip * np.maximum(excess_kw, -pool.charge_kw)) * self._hours
+        drawn_kwh = flow_kwh.cumsum(axis=2)
+        fullest_kwh = np.minimum.accumulate(drawn_kwh, axis=2)
+        ends = np.where(draws, np.array([drawn_kwh, drawn_kwh - fullest_kwh]), -_NEVER_KW).argmax(axis=3)[..., None]
+        inside = self._steps <= ends
+        inside[1] &= (fullest_kwh > np.take_along_axis(fullest_kwh, ends[1], axis=2)).argmin(axis=2)[
+            ..., None
+        ] < self._steps
+        hours = np.maximum(draws, pool.round_trip * (excess_kw > -pool.charge_kw)) * self._hours
+        return Stretches(flow_kwh * inside, hours * inside)
+
+    def depth_kw(
+        self, held_kwh: Sequence[float], offsets_kw: Floats, floors_kw: Floats, guess_kw: Floats | None = None
+    ) -> Floats:
+        """By mix and load, the depth that uses up a pool. `held_kwh` is what each holds at the start."""
+        lowest_kw = np.maximum(self.least_kw, floors_kw)
+        room_kw = self.tops_kw + offsets_kw[:, None] - lowest_kw
+        deepest_kw = np.maximum(room_kw.max(axis=2), _LEAST_DEPTH_KW)
+        depth_kw = deepest_kw if guess_kw is None else np.minimum(guess_kw, deepest_kw)
+        for _ in range(_COLD_ROUNDS if guess_kw is None else 1):
+            levels_kw, change_kw = self.levels_kw(depth_kw, offsets_kw, floors_kw), deepest_kw - depth_kw
+            moves = room_kw >= depth_kw[:, :, None]
+            for pool, start_kwh in zip(self.pools, held_kwh, strict=True):
+                found = self.stretches(levels_kw, pool)
+                spare_kwh = np.array([start_kwh, pool.full_kwh])[:, None, None] - pool.empty_kwh - found.flow_kwh.sum(3)
+                hours = (found.hours @ self.in_group * moves).sum(axis=3)
+                change_kw = np.minimum(change_kw, (spare_kwh / (hours + 1e-6)).min(axis=0))
+            depth_kw = np.maximum(depth_kw + change_kw, _LEAST_DEPTH_KW)
+        return depth_kw
+
+
+def mixes(groups: int, favours: Sequence[float]) -> Floats:
+    """Offsets, as multiples of a typical depth: none, and then each of `favours` for each group against the others."""
+    if groups == 1:
+        return np.zeros((1, 1))
+    return np.vstack([np.zeros(groups), *(favour * (1 - np.eye(groups)) for favour in favours)])

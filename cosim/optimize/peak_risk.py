@@ -1,0 +1,135 @@
+"""The expected cost of demand charges over a forecast's scenarios. docs/control.md explains the model."""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+
+from cosim.devices.blocks import Block, Expression
+from cosim.devices.window import Data
+from cosim.optimize.dispatch import Dispatch
+from cosim.optimize.tariff import TariffBlock
+
+# A limit that proves too low empties the stores early, so the peak ends above what foresight would have held.
+# This is that peak's distance from the limit, in multiples of the distance that foresight needed.
+OVERSHOOT = 1.8
+
+
+@dataclass(frozen=True)
+class ChargeRisk:
+    """One demand charge in the present month, or the site's grid limit, which is priced like one."""
+
+    index: int | None
+    """Among the tariff's peaks. None for the grid limit."""
+    floor_kw: Data
+    """Up to this, a peak costs nothing more in any scenario."""
+    least_kw: Data
+    """By scenario, the peak that the stores' power leaves."""
+    widths_kw: Data
+    usd_per_kw: Data
+    """Both by scenario and segment: the expected cost of a peak above the floor, which is convex."""
+    allowance_kw: Data
+    """So large, if the charge does not cover the present step, that the limit does not bind in it."""
+    tie_usd_per_kw: Data
+    unforeseen_kw: Data = None
+    """With cooling stores: by scenario, the present step's error that the battery could not cover."""
+    building_in_peak: Data = None
+    """With a set point: scenarios by slots, 1 where the scenario's load is highest."""
+
+
+@dataclass(frozen=True)
+class EnergyCuts:
+    """One pool of stores must hold what a scenario draws in a stretch of time. There is a row for each such cut."""
+
+    kwh_per_stored: dict[str, Data]
+    """By store and row: the electricity that a stored kWh spares, or 0 if the stretch starts with full stores."""
+    hours: Data
+    """By group and row: how much less is drawn if that group's level is 1 kW higher."""
+    need_kwh: Data
+    building_hours: Data = None
+    """With a set point: rows by slots, how much more is drawn for each kW that the set point adds."""
+
+
+@dataclass(frozen=True)
+class PeakRisk:
+    groups: tuple[tuple[int, ...], ...]
+    """The sets of `charges` that cover a step together."""
+    charges: tuple[ChargeRisk, ...]
+    cuts: tuple[EnergyCuts, ...]
+    is_now: Data
+    """1 in the slot of the present step."""
+    is_this_month: Data
+    """For the two months of the tariff's peaks."""
+
+
+class PeakRiskBlock(Block):
+    """One limit L for each charge is held now, whatever comes. Each scenario s then ends with a peak Y_s:
+
+        cost = mean over s of cost_s(Y_s),   Y_s >= L,   Y_s >= the peak that the stores' power leaves
+        hours_s (L + (Y_s - L) / OVERSHOOT) + E >= need_s   for each energy cut
+
+    E is what the stores hold after the plan's first step. The plan itself, which follows the expected load, keeps
+    that step under L and its later ones under the mean of Y_s. Where several charges cover a step, the lowest counts.
+    """
+
+    def __init__(self, risk: PeakRisk, dispatch: Dispatch) -> None:
+        super().__init__()
+        assert isinstance(meter := dispatch.meter, TariffBlock)
+        self._dispatch, self._is_now = dispatch, risk.is_now
+        self.limits_kw = [cp.Variable() for _ in risk.charges]
+        peaks_kw = [self._peak_kw(*pair) for pair in zip(risk.charges, self.limits_kw, strict=True)]
+        for charge, limit_kw, peak_kw in zip(risk.charges, self.limits_kw, peaks_kw, strict=True):
+            if charge.index is not None:
+                self.constraints += [
+                    risk.is_now @ meter.grid_kw <= limit_kw + charge.allowance_kw,
+                    risk.is_this_month @ meter.peaks_kw[charge.index] <= cp.sum(peak_kw) / peak_kw.size,
+                ]
+        levels_kw = [
+            (1 - 1 / OVERSHOOT) * self._lowest([self.limits_kw[one] for one in group])
+            + self._lowest([peaks_kw[one] for one in group]) / OVERSHOOT
+            for group in risk.groups
+        ]
+        for cuts in risk.cuts:
+            self._hold(cuts, levels_kw)
+
+    def _peak_kw(self, charge: ChargeRisk, limit_kw: Expression) -> Expression:
+        peak_kw, segments_kw = cp.Variable(charge.least_kw.shape), cp.Variable(charge.widths_kw.shape)
+        blocks, least_kw = self._dispatch.blocks, charge.least_kw
+        if charge.building_in_peak is not None:
+            least_kw = least_kw + charge.building_in_peak @ blocks["building"].flows_kw["electric"]
+        self.constraints += [
+            peak_kw == charge.floor_kw + cp.sum(segments_kw, axis=1),
+            segments_kw >= 0,
+            segments_kw <= charge.widths_kw,
+            peak_kw >= least_kw,
+            peak_kw >= limit_kw,
+            limit_kw >= charge.floor_kw,
+        ]
+        if charge.unforeseen_kw is not None:
+            battery_kw = blocks["battery"].flows_kw["electric"] if "battery" in blocks else 0.0
+            self.constraints.append(peak_kw >= self._now(self._dispatch.meter.grid_kw - battery_kw) + charge.unforeseen_kw)
+        self.cost_usd += cp.sum(cp.multiply(charge.usd_per_kw, segments_kw)) / peak_kw.size
+        self.cost_usd += charge.tie_usd_per_kw * limit_kw
+        return peak_kw
+
+    def _now(self, by_slot: Expression) -> Expression:
+        """A variable of its own keeps the many rows that use it short."""
+        now = cp.Variable()
+        self.constraints.append(now == self._is_now @ by_slot)
+        return now
+
+    def _lowest(self, levels_kw: list[Expression]) -> Expression:
+        if len(levels_kw) == 1:
+            return levels_kw[0]
+        lowest_kw = cp.Variable(levels_kw[0].shape)
+        self.constraints += [lowest_kw <= level_kw for level_kw in levels_kw]
+        return lowest_kw
+
+    def _hold(self, cuts: EnergyCuts, levels_kw: list[Expression]) -> None:
+        scenario = np.arange(cuts.need_kwh.size) % levels_kw[0].size
+        spared_kwh = sum(cp.multiply(cuts.hours[group], kw[scenario]) for group, kw in enumerate(levels_kw))
+        for name, kwh_per_stored in cuts.kwh_per_stored.items():
+            spared_kwh += kwh_per_stored * self._now(self._dispatch.stores[name].stored_kwh)
+        if cuts.building_hours is not None:
+            spared_kwh -= cuts.building_hours @ self._dispatch.blocks["building"].flows_kw["electric"]
+        self.constraints.append(spared_kwh >= cuts.need_kwh)
