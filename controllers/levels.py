@@ -9,7 +9,12 @@ from cosim.arrays import Floats
 from cosim.devices.store import Store
 from cosim.protocols import History, Setup
 
+from cosim.forecast.forecaster import day_types
+from .past_days import PastDays
+from .shaving import Shaving, Storage
 RECENT_DAYS = 14
+NIGHT=1
+REFILL=0
 
 
 def lowest_level_kw(days_kw: Floats, stores: Sequence[tuple[float, Floats | float]], hours: float) -> Floats:
@@ -26,40 +31,29 @@ def lowest_level_kw(days_kw: Floats, stores: Sequence[tuple[float, Floats | floa
     return np.asarray(high)
 
 
-def recent_days(values: Floats, steps_per_day: int) -> Floats:
-    """The latest whole days, one to a row."""
-    days = len(values) // steps_per_day
-    return values[max(days - RECENT_DAYS, 0) * steps_per_day : days * steps_per_day].reshape(-1, steps_per_day)
-
-
-def shaved_peaks_kw(setup: Setup, history: History, with_added: bool = False) -> dict[str, Floats]:
-    """For each demand charge and recent day, the peak that full stores would have left: battery and ice, or all."""
-    plant, per_day = setup.plant, setup.timeline.steps_per_day
-    other_kw, cooling_kw, wetbulb_c = (
-        recent_days(values, per_day) for values in (history.other_kw, history.cooling_kw, history.wetbulb_c)
-    )
-    chiller_kw = plant.chiller_electric_kw(cooling_kw, wetbulb_c)
-    if not plant.controls_only_stores:  # what the other devices drew on their own is load like any other
-        other_kw = recent_days(history.building_kw, per_day) - chiller_kw
-    stores: list[tuple[float, Floats | float]] = []
-    if plant.battery:
-        stores.append((plant.battery.usable_kwh, plant.battery.power_kw))
-    if (ice := plant.ice) and (chiller := plant.chiller):
-        ice_kw = ice.max_discharge_kw((ice.min_soc + ice.max_soc) / 2, setup.timeline.step_hours)
-        ice_kwh = (ice.max_soc - ice.min_soc) * ice.capacity_kwh
-        stores.append((ice_kwh / chiller.cop, np.minimum(chiller_kw, ice_kw / chiller.cop)))
-    for store in plant.added if with_added else ():
-        if isinstance(store, Store):
-            saved = store.saved_per_kwh_stored(plant)
-            power_kw = -plant.controls[store.control][0] * saved
-            usable_kwh = (store.max_soc - store.min_soc) * store.full_kwh * saved
-            stores.append((usable_kwh, np.minimum(chiller_kw, power_kw) if store.carrier == "cooling" else power_kw))
-    # Every day is moved to the latest day's night load, in case the standing load has stepped.
-    night_kw = np.sort(other_kw[:, : per_day // 6], axis=1)[:, [per_day // 12]]
-    load_kw = other_kw - night_kw + night_kw[-1:] + chiller_kw
-    return {
-        charge.name: lowest_level_kw(
-            load_kw * (recent_days(charge.usd_per_kw, per_day) > 0), stores, setup.timeline.step_hours
-        )
-        for charge in history.rates.demand
-    }
+def held_levels_kw(setup: Setup, past: PastDays, now: int) -> dict[str, float]:
+    """For each demand charge, the highest level of the recent days whose type is still to come in the month."""
+    plant, rates, per_day = setup.plant, setup.rates, setup.timeline.steps_per_day
+    coming = np.arange(now, setup.timeline.steps, per_day)
+    coming = coming[rates.month[coming] == rates.month[now]]
+    types = day_types(setup.timeline.times[coming], setup.holidays)
+    stores = [store for store in (plant.battery, plant.ice) if store]
+    levels_kw = {charge.name: 0.0 for charge in rates.demand}
+    for kind in np.unique(types):
+        if not len(days := np.flatnonzero((past.types == kind) & (past.age_days <= RECENT_DAYS))):
+            continue
+        night_kw = np.sort(past.load_kw[:, : per_day // 6], axis=1)[:, [per_day // 12]]
+        load_kw = (past.load_kw + NIGHT * (night_kw[-1:] - night_kw))[days]
+        storage, first = Storage.of(plant, stores, past.cooling_kw[days], past.wetbulb_c[days]), coming[types == kind][0]
+        for charge in rates.demand:
+            is_free = charge.usd_per_kw[first : first + per_day] == 0
+            if REFILL:
+                shaving = Shaving(load_kw, is_free.astype(int), 1, storage, setup.timeline.step_hours)
+                level_kw = shaving.lowest_levels_kw(np.zeros((1, 1))).max()
+            else:
+                st=[(plant.battery.usable_kwh, plant.battery.power_kw)] if plant.battery else []
+                if plant.ice:
+                    st.append((plant.ice.capacity_kwh/plant.chiller.cop, np.minimum(plant.chiller_electric_kw(past.cooling_kw[days], past.wetbulb_c[days]), plant.ice.usual_discharge_kw()/plant.chiller.cop)))
+                level_kw = lowest_level_kw(load_kw*~is_free, st, setup.timeline.step_hours).max()
+            levels_kw[charge.name] = max(levels_kw[charge.name], float(level_kw))
+    return levels_kw

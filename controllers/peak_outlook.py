@@ -59,7 +59,7 @@ class PeakOutlook:
             group_of_step = coverage.group_of_step.reshape(-1, per_day)[np.flatnonzero(self._types == kind)[0]]
             shavings[kind] = Shaving(past.load_kw[days], group_of_step, groups, storage, setup.timeline.step_hours)
         busiest = shavings[min(shavings)]
-        self.depth_kw = float(np.median(_depth_kw(busiest, np.zeros((1, groups)))))
+        self.depth_kw = float(np.median((busiest.tops_kw - busiest.lowest_levels_kw(np.zeros((1, groups)))[0]).max(axis=1).clip(0)))
         """How far the stores usually lower a workday's peak."""
         offsets_kw = self.depth_kw * mixes(groups, _FAVOURS)
         # The stores' energy is shared out among the charges in the way that would have cost least.
@@ -97,11 +97,6 @@ def _days_like(types: Ints, kind: int) -> Ints:
     return days
 
 
-def _depth_kw(shaving: Shaving, offsets_kw: Floats) -> Floats:
-    return shaving.depth_kw([pool.full_kwh for pool in shaving.pools], offsets_kw, np.zeros(offsets_kw.shape[1]))
-
-
 def _peaks_kw(shaving: Shaving, offsets_kw: Floats, coverage: Coverage) -> Floats:
     """By mix, day and charge."""
-    levels_kw = shaving.levels_kw(_depth_kw(shaving, offsets_kw), offsets_kw, np.zeros(offsets_kw.shape[1]))
-    return coverage.by_charge(np.minimum(levels_kw, np.maximum(shaving.tops_kw, 0)))
+    return coverage.by_charge(shaving.lowest_levels_kw(offsets_kw))

@@ -1,11 +1,16 @@
 """The two rules by which ice plants are usually run. Both run the battery the same way."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cosim.arrays import Bools
+from cosim.devices.store import Store
+from cosim.forecast.forecaster import WORKDAY, day_types
 from cosim.protocols import Action, Observation, Setup
 
-from .levels import lowest_level_kw, recent_days, shaved_peaks_kw
+from .levels import RECENT_DAYS, held_levels_kw, lowest_level_kw
+from .past_days import PastDays, paid_peak_kw
 
 _AFTERNOON_HOURS = (12, 18)
 
@@ -26,9 +31,12 @@ class _Rule:
         if day != self._day:
             self._day = day
             self._plan_day(observation)
-        limit_kw = self._grid_limit_kw(observation)
+        action = self._cautious(observation, self._action(observation, slot, self._grid_limit_kw(observation)))
+        self._ice_charge_kw = max(action.ice_kw, 0.0)
+        return action
+
+    def _action(self, observation: Observation, slot: int, limit_kw: float | None) -> Action:
         ice_kw = self._ice_kw(observation, slot, limit_kw)
-        self._ice_charge_kw = max(ice_kw, 0.0)
         return Action(battery_kw=self._battery_kw(observation, slot), ice_kw=ice_kw, grid_limit_kw=limit_kw)
 
     def _melt_kw(self, observation: Observation, slot: int) -> float:
@@ -45,24 +53,42 @@ class _Rule:
             hour = np.asarray(rates.times.hour)
             afternoon = (hour >= _AFTERNOON_HOURS[0]) & (hour < _AFTERNOON_HOURS[1]) & (observation.time.weekday() < 5)
             self._on_peak = np.any(timed, axis=0) if timed else afternoon
-        history = observation.history()
-        self._levels_kw = {
-            name: float(levels.max(initial=0.0)) for name, levels in shaved_peaks_kw(setup, history).items()
-        }
-        self._recent_cooling_kw = recent_days(history.cooling_kw, self._per_day)
+        past = PastDays.of(setup, observation.history())
+        self._is_cautious = bool(setup.rates.demand) and not past.is_enough
+        self._has_workdays_left = WORKDAY in day_types(setup.timeline.times[first :: self._per_day], setup.holidays)
+        self._levels_kw = held_levels_kw(setup, past, first)
+        self._recent_cooling_kw = past.cooling_kw[past.age_days <= RECENT_DAYS]
 
     def _grid_limit_kw(self, observation: Observation) -> float | None:
         limits_kw = [
-            max(observation.peaks_kw[charge.name], self._levels_kw[charge.name])
             # With no day to learn from, it only follows the load.
-            if len(self._recent_cooling_kw)
-            else max(observation.peaks_kw[charge.name], observation.building_kw)
+            max(observation.peaks_kw[charge.name], self._levels_kw[charge.name] or observation.building_kw)
             for charge in self._setup.rates.demand
             if charge.usd_per_kw[observation.step]
         ]
         if self._setup.grid_limit_kw is not None:
             limits_kw.append(self._setup.grid_limit_kw)
         return min(limits_kw, default=None)
+
+    def _cautious(self, observation: Observation, action: Action) -> Action:
+        """With too little history to judge the month by, it charges only under the peak so far, and only for a use."""
+        if not self._is_cautious:
+            return action
+        battery, ice, paid_kw = self._setup.plant.battery, self._setup.plant.ice, paid_peak_kw(self._setup.rates, observation)
+        battery_kw, ice_kw, room_kw = action.battery_kw, action.ice_kw, paid_kw - observation.building_kw
+        if battery:
+            battery_kw = min(battery_kw, self._useful_kw(battery, observation.battery_soc) if room_kw > 0 else 0.0)
+        if ice and ice_kw > 0:
+            ice_kw = min(ice_kw, self._useful_kw(ice, observation.ice_soc), room_kw * ice.chiller_cop + self._ice_charge_kw)
+            ice_kw = ice_kw if ice_kw >= ice.least_charge_kw else 0.0
+        limit_kw = action.grid_limit_kw
+        if limit_kw is not None and max(battery_kw, ice_kw) > 0:
+            limit_kw = min(limit_kw, paid_kw)
+        return replace(action, battery_kw=battery_kw, ice_kw=ice_kw, grid_limit_kw=limit_kw)
+
+    def _useful_kw(self, store: Store, soc: float) -> float:
+        """Once no workday is left, only the start state is worth buying back."""
+        return np.inf if self._has_workdays_left else store.shortfall_share(soc) * store.full_kwh / self._hours
 
     def _on_peak_hours_left(self, slot: int) -> float:
         return float(self._on_peak[slot:].sum()) * self._hours

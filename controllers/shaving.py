@@ -143,6 +143,12 @@ class Shaving:
             depth_kw = np.maximum(depth_kw + change_kw, _LEAST_DEPTH_KW)
         return depth_kw
 
+    def lowest_levels_kw(self, offsets_kw: Floats) -> Floats:
+        """By mix, load and group, from a start with full stores. No level is under 0, or above the load."""
+        floors_kw = np.zeros(offsets_kw.shape[1])
+        depth_kw = self.depth_kw([pool.full_kwh for pool in self.pools], offsets_kw, floors_kw)
+        return np.minimum(self.levels_kw(depth_kw, offsets_kw, floors_kw), np.maximum(self.tops_kw, 0))
+
 
 def mixes(groups: int, favours: Sequence[float]) -> Floats:
     """Offsets, as multiples of a typical depth: none, and then each of `favours` for each group against the others."""

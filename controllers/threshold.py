@@ -10,13 +10,10 @@ class Threshold(StoragePriority):
 
     uses_forecast = True
 
-    def control(self, observation: Observation) -> Action:
+    def _action(self, observation: Observation, slot: int, limit_kw: float | None) -> Action:
         if not self._setup.rates.demand:  # nothing to shave, so it shifts
-            return super().control(observation)
-        if (day := observation.step // self._per_day) != self._day:
-            self._day = day
-            self._plan_day(observation)
-        plant, limit_kw = self._setup.plant, self._grid_limit_kw(observation)
+            return super()._action(observation, slot, limit_kw)
+        plant = self._setup.plant
         refill_kw = (
             plant.battery.clip_kw(observation.battery_soc, plant.battery.power_kw, self._hours)
             if plant.battery

@@ -179,6 +179,8 @@ class Survey:
     """With the baseline's chiller and idle storage it meters just what the baseline does, so no run need show that."""
     peak_cooling_is_foreseen: bool = False
     """`peak_cooling_kw` comes from the loads of the scored period or later, so the chiller's rating tells of them."""
+    keeps_public_holidays: bool = False
+    """A real building, whose country the weather file tells if the scenario does not."""
 
 
 class Emulator(Protocol):

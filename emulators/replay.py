@@ -53,6 +53,10 @@ class Replay:
                 f"{options.load}: ice needs the cooling load. Add a cooling_kw column (thermal kW), name one "
                 "with building.cooling_column, or remove [ice]."
             )
+        history = scenario.period.timeline, scenario.period.history_days
+        self._load = self._load.with_history_filled(*history)
+        self._cooling = self._cooling and self._cooling.with_history_filled(*history)
+        self._cooling_electric = self._cooling_electric and self._cooling_electric.with_history_filled(*history)
 
     def survey(self) -> Survey:
         period = self._scenario.period
@@ -73,6 +77,7 @@ class Replay:
             input_hashes={"load": sha256(read_bytes(self._options.load))},
             takes_chilled_water_stores=True,
             idle_storage_is_inert=True,
+            keeps_public_holidays=True,
             peak_cooling_is_foreseen=self._peak_is_foreseen,
         )
 

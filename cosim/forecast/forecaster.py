@@ -38,6 +38,8 @@ class ForecastSetup:
     """The scenario's `controller.options`."""
     future: Series | None = None
     """Only if `sees_future`: every series of the scored period, from a run with idle storage."""
+    days_set_aside: dict[date, str] = field(default_factory=dict)
+    """The forecaster may enter the days that it does not learn from, each with the reason. The report lists them."""
 
 
 class Forecaster(Protocol):

@@ -1,5 +1,7 @@
 """A forecast from past measurements, the calendar and the weather forecast. docs/forecasts.md has the method."""
 
+from datetime import timedelta
+
 import numpy as np
 
 from cosim.arrays import Floats, Ints
@@ -13,7 +15,7 @@ from cosim.forecast.forecaster import (
     day_types,
 )
 from cosim.forecast.load_model import IS_WORKING, KINDS, MONDAY, SUNDAY
-from cosim.forecast.odd_days import LEARNING_DAYS, Day, screen
+from cosim.forecast.odd_days import LEARNING_DAYS, REASONS, Day, screen
 from cosim.forecast.series_model import OnStandingLoad, WeatherDriven, recent_steps
 from cosim.forecast.weather import QUANTITIES
 
@@ -33,7 +35,7 @@ _FEWEST_DAYS, _UNTESTED_SHARE = 3, 0.2
 
 
 class Learned:
-    """Mean days, a response to the weather and a standing load, fitted each midnight, with scenarios from past errors."""
+    """Mean days, the weather's effect and a standing load, fitted each midnight, with scenarios from past errors."""
 
     sees_future = False
     states_error = True
@@ -85,6 +87,7 @@ class Learned:
         days_kw = {name: past[name][steps].reshape(-1, self._per_day) for name in _SERIES if name in past}
         screened = screen(days_kw["other_kw"], self._types[1:][first:last])
         self._set_kinds(first + np.flatnonzero(screened == Day.CLOSED))
+        self._report(first, screened)
         kinds = self._kinds[first:last]
         weather = np.column_stack([past[name][steps] for name in QUANTITIES])
         self._high_c = np.quantile(weather[:, :2], 0.7, axis=0)
@@ -108,6 +111,14 @@ class Learned:
         self._untested_kw = {
             working: _UNTESTED_SHARE * swing_kw * max(1 - len(days) / _FEWEST_DAYS, 0) for working, days in alike.items()
         }
+
+    def _report(self, first: int, screened: Ints) -> None:
+        for number, verdict in enumerate(screened.tolist(), first):
+            day = self._setup.timeline.start + timedelta(days=number)
+            if verdict == Day.ORDINARY:
+                self._setup.days_set_aside.pop(day, None)
+            else:
+                self._setup.days_set_aside[day] = REASONS[Day(verdict)]
 
     def _set_kinds(self, closed_days: Ints) -> None:
         """A building is warm, or cold, after a day off, whether the calendar knew of that day or not."""

@@ -26,6 +26,15 @@ class Day(IntEnum):
     """A workday that ran like a day off."""
     LOW = 2
     HIGH = 3
+    SPIKE = 4
+
+
+REASONS = {
+    Day.CLOSED: "A workday that ran like a day off.",
+    Day.LOW: "Its load lay far under that of other days of its type.",
+    Day.HIGH: "Its load lay far above that of other days of its type.",
+    Day.SPIKE: "Its highest reading lay far beyond those of other days.",
+}
 
 
 def standing_kw(days_kw: Floats) -> Floats:
@@ -46,6 +55,11 @@ def screen(days_kw: Floats, types: Ints) -> Ints:
     for day_type in (WORKDAY, SATURDAY, DAY_OFF):
         if len(days := np.flatnonzero((types == day_type) & (found == Day.ORDINARY))) >= _FEWEST_DAYS:
             found[days] = _among_their_like(views_kw[:, days], least_kw)
+    tops_kw = days_kw.max(axis=1)
+    high_top_kw = np.quantile(tops_kw, 0.75, method="lower")
+    is_spike = tops_kw > high_top_kw + max(np.abs(days_kw[tops_kw <= high_top_kw]).max(), least_kw)
+    if is_spike.sum() < _FEWEST_DAYS:  # more of them are the site's own
+        found[is_spike] = Day.SPIKE
     return found
 
 

@@ -29,6 +29,7 @@ from cosim.devices.store import Store
 from cosim.errors import InputError, suggest
 from cosim.inputs.datasets import is_path, weather_name
 from cosim.inputs.emissions import Emissions
+from cosim.inputs.public_holidays import check_country
 from cosim.inputs.site_parts import Ev, Pv
 from cosim.inputs.tariff_source import TariffSource
 from cosim.section import Section, Size, beside_scenario, explain
@@ -60,6 +61,7 @@ class Period(Section):
 class Site(Section):
     weather: str | None = None
     grid_limit_kw: Size | None = None
+    country: Annotated[str, AfterValidator(check_country)] | None = None
 
     @field_validator("weather")
     @classmethod

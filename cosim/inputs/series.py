@@ -102,6 +102,27 @@ class Series:
             )
         return values
 
+    def with_history_filled(self, timeline: Timeline, days: int) -> "Series":
+        """A long gap in the days before the timeline takes the values of the nearest week among those days."""
+        step = timedelta(minutes=self.step_minutes)
+        end, week = int((timeline.times[0] - self.start) / step), round(timedelta(days=7) / step)
+        first = max(end - round(timedelta(days=days) / step), 0)
+        if self.is_typical_year or end <= 0 or not np.isnan(self.values[first:end]).any():
+            return self
+        filled = measured = pd.Series(self.values[first:end])
+        for shift in range(week, len(measured), week):
+            filled = filled.fillna(measured.shift(shift)).fillna(measured.shift(-shift))
+        if not len(places := first + np.flatnonzero(measured.isna() & filled.notna())):
+            return self
+        values = self.values.copy()
+        values[first:end] = filled
+        note = (
+            f"In the days of history, {len(places) * self.step_minutes / 60:g} missing hours between "
+            f"{self.start + places[0] * step:%Y-%m-%d} and {self.start + places[-1] * step:%Y-%m-%d} are taken from "
+            "other weeks. They are not scored."
+        )
+        return replace(self, values=values, notes=(*self.notes, note))
+
     def whole_days_before(self, timeline: Timeline, at_most: int, repeat: bool = False) -> int:
         """How many days without a gap the file has just before the timeline.
 

@@ -44,6 +44,11 @@ class Weather:
         return sha256("\n".join(self.header + self.rows))
 
     @property
+    def country(self) -> str:
+        """As the file's first line spells it, which is usually the ISO code of three letters."""
+        return self.header[0].split(",")[3].strip()
+
+    @property
     def ground_c(self) -> list[float] | None:
         """Monthly temperatures at the shallowest depth that the header gives."""
         try:

@@ -16,6 +16,7 @@ from cosim.files import sha256
 from cosim.forecast.prices import PriceOutlook
 from cosim.forecast.site import ForecasterCode
 from cosim.inputs.datasets import weather_path
+from cosim.inputs.public_holidays import public_holidays
 from cosim.inputs.scenario import ControllerSettings, Scenario
 from cosim.inputs.series import Series
 from cosim.inputs.weather import Weather, conditions, read_weather
@@ -48,7 +49,7 @@ class Case:
         for series in parts.values():
             series.on(timeline)
             survey = replace(survey, history_days=series.whole_days_before(timeline, survey.history_days, repeat=True))
-        case = cls(scenario, weather, survey, parts)
+        case = cls(scenario, weather, _with_public_holidays(survey, scenario, weather), parts)
         check_equipment(scenario, survey)
         _ = case.rates, case.emissions_kg_per_kwh  # a fault in either should stop the study before it starts
         return case
@@ -142,6 +143,15 @@ class Case:
             forecast_sees_future=forecaster.sees_future,
             forecast_states_error=forecaster.states_error,
         )
+
+
+def _with_public_holidays(survey: Survey, scenario: Scenario, weather: Weather | None) -> Survey:
+    country = scenario.site.country or (weather and survey.keeps_public_holidays and weather.country)
+    if not (country and (days := public_holidays(country, scenario.period.timeline.extended(survey.history_days)))):
+        return survey
+    source = "" if scenario.site.country else ", the weather file's country (site.country names another),"
+    note = f"The public holidays of {country}{source} are forecast as days off."
+    return replace(survey, holidays=survey.holidays | days, notes=(*survey.notes, note))
 
 
 def _new_emulator(scenario: Scenario, weather: Weather | None) -> Emulator:

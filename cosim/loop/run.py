@@ -13,6 +13,7 @@ from cosim.devices.device import State
 from cosim.errors import InputError, RunError
 from cosim.files import cached_json
 from cosim.forecast.forecaster import Series
+from cosim.forecast.record import ForecastReview
 from cosim.forecast.site import ForecastFailed
 from cosim.forecast.weather import QUANTITIES
 from cosim.inputs.scenario import ControllerSettings
@@ -26,6 +27,8 @@ from cosim.tariff.bill import bill_metrics, monthly_bill
 from cosim.user_code import users_traceback
 
 Tick = Callable[[], None]
+
+STARTS = ("chiller_starts", "ice_chiller_starts")
 
 _LOAD_COLUMNS = ["building_kw", "chiller_electric_kw", "cooling_electric_kw", "cooling_electric_j"]
 
@@ -61,6 +64,7 @@ class Run:
     """As `Simulation.loads` gives them."""
     control_s: float = 0.0
     """The processor time that the controller took, with its forecasts."""
+    forecast_review: ForecastReview | None = None
 
     @property
     def title(self) -> str:
@@ -125,9 +129,12 @@ def finished_run(simulation: Simulation, label: str, forecast: str | None, start
         details["zone_model"] = asdict(plant.zone)
     if sees_future := simulation.forecaster.sees_future:
         timeseries["perfect_forecast"] = 1
+    if review := None if sees_future else simulation.forecast_review():
+        details["forecast"] = review.details
     ledger, stepper, loads = case.ledger(plant), simulation.stepper, simulation.loads()
     bill = monthly_bill(timeseries["grid_kw"].to_numpy(), case.rates)
     metrics = ledger.account(timeseries, stepper.first_state, stepper.state, loads["idle_kw"], bill_metrics(bill))
+    metrics |= {name: metrics.get(name, 0) for name in STARTS}
     metrics |= {"fallback_steps": int(timeseries["fallback"].sum()), "wall_s": time.perf_counter() - started_s}
     return Run(
         label=label,
@@ -143,6 +150,7 @@ def finished_run(simulation: Simulation, label: str, forecast: str | None, start
         first_state=stepper.first_state,
         last_state=stepper.state,
         loads=loads,
+        forecast_review=review,
     )
 
 

@@ -13,6 +13,7 @@ from cosim.adapter import observed, request_of
 from cosim.arrays import Floats
 from cosim.devices.device import Request, Row
 from cosim.forecast.forecaster import Series
+from cosim.forecast.record import ForecastRecord, ForecastReview
 from cosim.forecast.site import ForecasterCode, SiteForecaster
 from cosim.inputs.scenario import ControllerSettings
 from cosim.loop.case import Case
@@ -44,6 +45,7 @@ class Simulation:
         """`future` is for a forecaster that sees it."""
         self.case, self.plant, self._settings, self._on_step = case, plant, settings, on_step
         self.forecaster = forecaster
+        self._record = ForecastRecord(case.timeline)
         self._site_forecaster = SiteForecaster(
             forecaster,
             case.whole_conditions,
@@ -53,6 +55,7 @@ class Simulation:
             seed=settings.seed,
             options=settings.options,
             future=future,
+            days_set_aside=self._record.days_set_aside,
         )
         self._timeline, self._wetbulb_c = case.timeline, case.whole_conditions["wetbulb_c"].to_numpy()
         self._measured = {name: np.zeros(len(self._wetbulb_c)) for name in _MEASURED}
@@ -147,6 +150,11 @@ class Simulation:
         idle_kw = rest_kw + self.plant.chiller_electric_kw(cooling_kw, self._wetbulb_c[steps])
         return {"other_kw": other_kw, "cooling_kw": cooling_kw, "idle_kw": idle_kw}
 
+    def forecast_review(self) -> ForecastReview | None:
+        loads = self.loads()
+        wetbulb_c = self._wetbulb_c[self.case.scored.start : self._steps_run]
+        return self._record.review(loads["other_kw"] + self.plant.chiller_electric_kw(loads["cooling_kw"], wetbulb_c))
+
     def _step(self, request: Request, for_building: dict[str, float]) -> Row:
         now, plant, before = self._steps_run, self.plant, self.stepper.state
         row = self.stepper.step(request, float(self._wetbulb_c[now]), for_building)
@@ -202,9 +210,11 @@ class Simulation:
         pv_kw, ev_kw = (coming.get(name, np.zeros(steps)) for name in ("pv_kw", "ev_kw"))
         other_kw, cooling_kw = coming["other_kw"] + ev_kw - pv_kw, np.maximum(coming["cooling_kw"], 0)
         load_kw = other_kw + self.plant.chiller_electric_kw(cooling_kw, coming["wetbulb_c"])
+        scenarios_kw = load_kw + coming["error_paths_kw"]
+        self._record.add(step, load_kw, scenarios_kw)
         return Forecast(
             load_kw=load_kw,
-            scenarios_kw=load_kw + coming["error_paths_kw"],
+            scenarios_kw=scenarios_kw,
             other_kw=other_kw,
             cooling_kw=cooling_kw,
             pv_kw=pv_kw,

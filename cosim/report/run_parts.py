@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Mapping
 
 from cosim.loop.run import Run
+from cosim.report.forecast import forecast_part
 from cosim.report.page import Part, Table, number
 from cosim.report.runs import columns_figure, comfort_figure, load_figure, request_figure, store_titles
 
@@ -28,6 +29,9 @@ def run_parts(runs: Mapping[str, Run], featured: str) -> list[Part]:
                 [request_figure(runs, featured)],
             )
         )
+    if reviewed := [run for run in (runs[featured], *runs.values()) if run.forecast_review]:
+        assert reviewed[0].forecast_review
+        parts.append(forecast_part(reviewed[0].title, reviewed[0].forecast_review))
     if "zone_c" in runs[featured].timeseries:
         parts.append(
             Part("The enclosure", figures=[columns_figure(runs, {"zone_c": "Air (C)", "hvac_kw": "HVAC (kW)"})])

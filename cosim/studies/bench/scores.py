@@ -8,7 +8,7 @@ import pandas as pd
 from cosim.inputs.scenario_file import load_scenario
 from cosim.loop.case import Case
 from cosim.loop.controller_spec import ControllerSpec
-from cosim.loop.run import Run
+from cosim.loop.run import STARTS, Run
 from cosim.studies.compare.promise import Promise
 from cosim.studies.compare.study import race
 from cosim.studies.pool import Pool
@@ -50,7 +50,7 @@ def _row(case: Case, run: Run, promise: Promise) -> dict[str, Any]:
 
 
 def _starts(run: Run) -> float:
-    return run.metrics.get("chiller_starts", 0) + run.metrics.get("ice_chiller_starts", 0)
+    return sum(run.metrics[name] for name in STARTS)
 
 
 def by_case(runs: pd.DataFrame) -> pd.DataFrame:

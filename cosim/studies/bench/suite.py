@@ -61,6 +61,7 @@ class Month:
         if name := site.get("meter"):
             meter = METERS[name]
             keys["building"] = {"emulator": "replay", "load": paths[name], "load_column": meter.column} | meter.reading
+            keys["site.country"] = meter.country
             keys |= {"battery.power_kw": site["battery_kw"], "battery.energy_kwh": _BATTERY_HOURS * site["battery_kw"]}
         if name := site.get("chargers"):
             keys["ev"] = {"file": paths[name], "column": METERS[name].column} | METERS[name].reading

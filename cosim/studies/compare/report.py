@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 
 from cosim.loop.breaches import COMFORT, GRID_LIMIT, UNSERVED_COOLING
 from cosim.loop.case import Case
-from cosim.loop.run import Run
+from cosim.loop.run import STARTS, Run
 from cosim.report.charts import colour, new_figure, text
 from cosim.report.facts import case_facts, foresight_warnings, part_month_note, tariff_warnings
 from cosim.report.page import Page, Part, Table, dollars, number, percent
@@ -118,8 +118,10 @@ def _headline_table(runs: Mapping[str, Run], table: pd.DataFrame, promise: Promi
         "end_state_usd": ("End state $", money),
         "unmet_hours": ("Unmet hours", 1),
         "discomfort_kh": ("Discomfort K h", 1),
+        "chiller_starts": ("Chiller starts", 0),
+        "ice_chiller_starts": ("Ice starts", 0),
     }
-    columns = {key: column for key, column in columns.items() if key in table}
+    columns = {key: one for key, one in columns.items() if key in table and (key not in STARTS or table[key].any())}
     figures: list[tuple[str, Mapping[Any, Any]]] = [
         (runs[str(label)].title, row) for label, row in table.to_dict("index").items()
     ]
@@ -152,7 +154,8 @@ def _warnings(case: Case, runs: Mapping[str, Run]) -> list[str]:
             warnings.append(f"{label} found no solution in {steps:,.0f} steps, which a rule then took.")
     if any(run.forecast and not run.sees_future for run in runs.values()) and case.survey.history_days < 7:
         warnings.append(
-            f"The forecast starts with {case.survey.history_days} days of history; it needs a week to do well."
+            f"The forecast starts with {case.survey.history_days} day{'s' * (case.survey.history_days != 1)} of "
+            "history; it needs a week to do well. Until then the built-in controllers charge only under the peak so far."
         )
     return warnings + (foresight_warnings(case) if any(run.plant.controls for run in runs.values()) else [])
 
