@@ -36,6 +36,8 @@ class Plan:
     ice_before_kwh: Floats
     limit_kw: Floats
     at_limit: Bools
+    added_kw: Floats
+    """To the load with idle storage, by all but the electric stores."""
     lift_k: Floats
     extra_heat_kw: Floats
 
@@ -86,7 +88,7 @@ class Mpc:
             limit_kw = min(limit_kw, paid_peak_kw(self._setup.rates, observation))
         if plan.at_limit[slot] and (battery := self._setup.plant.battery):
             # The step is to end at the limit, and only the inverter can tell what power that takes.
-            may_charge = horizon.charging_room_kw is None and (HOLD==1 or (HOLD==2 and battery_kw>0))
+            may_charge = horizon.charging_room_kw is None and True
             request["battery_kw"] = battery.power_kw if may_charge else max(battery_kw, 0.0)
         return replace(
             action_of(request),
@@ -110,7 +112,10 @@ class Mpc:
 
     def horizon(self, observation: Observation) -> MpcHorizon:
         forecast = observation.forecast(self.slots(observation.step).steps * self._hours)
-        horizon = self._horizons.build(observation, forecast)
+        added_kw = np.zeros(len(forecast.load_kw))
+        if self.last_plan:
+            added_kw = self.last_plan.added_kw[self.slots(observation.step - 1).holding(np.arange(len(added_kw)) + 1)]
+        horizon = self._horizons.build(observation, forecast, added_kw)
         devices = horizon.devices
         if self._precooling:
             devices["building"] = self._precooling.terms(observation, horizon)
@@ -167,6 +172,7 @@ class Mpc:
             ice_before_kwh=solution[ice.stored_kwh][self.slots(now).previous] if ice else zeros,
             limit_kw=limit_kw,
             at_limit=at_limit,
+            added_kw=zeros if dispatch.risk is None or dispatch.risk.added_kw is None else solution[dispatch.risk.added_kw],
             lift_k=solution[zone.lift_k] if isinstance(zone, ZoneBlock) else zeros,
             extra_heat_kw=solution[zone.electric_kw] if isinstance(zone, ZoneBlock) else zeros,
         )

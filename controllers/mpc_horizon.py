@@ -23,6 +23,8 @@ from .slots import Layout, Slots
 
 _SURE_CAPACITY_SHARE = 0.96
 _RESERVE_SHARE = 0.05
+HOLDING=0.005
+BATT=2
 _COMFORT_STANDARD_ERRORS = 1.5
 _LOOK_PAST_HORIZON_HOURS = 6
 _DELAY_SHARE_PER_HOUR = 2e-4
@@ -90,7 +92,8 @@ class HorizonBuilder:
         risk = self._risk and self._risk.structure
         return self._prices.can_waste, self._prices.export_pays_more, self._is_cautious, self._scenarios, risk
 
-    def build(self, observation: Observation, forecast: Forecast) -> MpcHorizon:
+    def build(self, observation: Observation, forecast: Forecast, added_kw: Floats) -> MpcHorizon:
+        """`added_kw` is as for `MonthRisk.terms`."""
         if observation.rates and observation.rates is not self._prices.rates:
             self._prices = _Prices(observation.rates, self._setup.emissions_usd_per_kwh)
         plant, now, prices = self.plant, observation.step, self._prices
@@ -122,7 +125,7 @@ class HorizonBuilder:
             grid_limit=None if limit_kw is None else GridLimit(limit_kw - margin_kw, prices.penalty_usd_per_kw / 2),
             is_last=slots.is_last,
             penalty_usd_per_kw=prices.penalty_usd_per_kw,
-            risk=self._risk.terms(observation, forecast, slots, big_m_kw) if self._risk else None,
+            risk=self._risk.terms(observation, forecast, slots, added_kw, big_m_kw) if self._risk else None,
             is_now=slots.is_now,
             charging_room_kw=self._charging_room_kw(observation, forecast, big_m_kw) if self._is_cautious else None,
         )
@@ -204,6 +207,13 @@ class HorizonBuilder:
         delay_usd_per_kw = slots.delay * (_DELAY_SHARE_PER_HOUR * self._prices.typical * gain_out * self._hours**2)
         # A cooling store cannot answer within a step, so it goes first and an electric one stays in reserve.
         discharge_usd_per_kw = delay_usd_per_kw if store.carrier == "cooling" else -delay_usd_per_kw
+        if may_shave and self._risk and HOLDING and end < len(price):
+            per_hour = HOLDING * self._prices.typical * gain_out * (1 if store.carrier == "cooling" else BATT)
+            delay_usd_per_kw = slots.delay * per_hour * self._hours**2
+            discharge_usd_per_kw = -delay_usd_per_kw
+            usd_per_kwh += per_hour * slots.steps * self._hours
+            if store.carrier != "cooling":
+                delay_usd_per_kw, discharge_usd_per_kw = delay_usd_per_kw * gain_in, discharge_usd_per_kw / gain_out
         target_kwh, ties = target_soc * store.full_kwh, (delay_usd_per_kw, discharge_usd_per_kw)
         return EndValue(slots.is_last, target_kwh, float(usd_per_kwh), *ties, float(spare_usd_per_kwh))
 

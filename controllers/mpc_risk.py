@@ -12,7 +12,7 @@ from cosim.protocols import Forecast, Observation, Setup
 
 from .past_days import PastDays
 from .peak_outlook import SAMPLES, Coverage, PeakOutlook
-from .shaving import Shaving, Storage, StorePool, mixes
+from .shaving import Shaving, Storage, mixes
 from .slots import Slots
 
 _FAVOURS = (0.7, 2.0)
@@ -38,6 +38,9 @@ class MonthRisk:
         self._usd_per_kw = self._prices.max(axis=1)
         self._per_day, self._hours = setup.timeline.steps_per_day, setup.timeline.step_hours
         self._depth_kw: Floats | None = None
+        self._responding = [store for store in plant.stores.values() if store.carrier == "electric"]
+        self._storage = Storage.of(plant, self._responding, np.zeros(0), np.zeros(0))
+        self._has_others = bool(plant.cooling_stores or plant.zone)
 
     @cached_property
     def _coverage(self) -> Coverage:
@@ -78,35 +81,43 @@ class MonthRisk:
                 self.whole_month_kw = self._outlook.samples_kw()
         self._depth_kw = None
 
-    def terms(self, observation: Observation, forecast: Forecast, slots: Slots, big_m_kw: float) -> PeakRisk:
-        setup, plant, now = self._setup, self._plant, observation.step - self.span.start
+    def terms(
+        self, observation: Observation, forecast: Forecast, slots: Slots, added_kw: Floats, big_m_kw: float
+    ) -> PeakRisk:
+        """`added_kw` is by step what the last plan added to the load through devices that do not respond."""
+        setup, now = self._setup, observation.step - self.span.start
         steps = min(len(forecast.load_kw), round(_SCENARIO_HOURS / self._hours), self._prices.shape[1] - now)
-        loads_kw = forecast.scenarios_kw[: None if setup.forecast_states_error else 1, :steps]
-        storage = Storage.of(plant, list(plant.stores.values()), forecast.cooling_kw[:steps], forecast.wetbulb_c[:steps])
+        loads_kw, added_kw = forecast.scenarios_kw[: None if setup.forecast_states_error else 1, :steps], added_kw[:steps]
         group_of_step = self._coverage.group_of_step[now : now + steps]
-        shaving = Shaving(loads_kw, group_of_step, len(self.groups), storage, self._hours)
+        shaving = Shaving(loads_kw + added_kw, group_of_step, len(self.groups), self._storage, self._hours)
         surprise_kw = np.zeros(len(loads_kw))
         if self._outlook:
             surprise_kw = (loads_kw - self._outlook.usual_kw[now : now + steps]).sum(axis=1) / steps
         least_kw = np.maximum(self._coverage.by_charge(shaving.least_kw), -big_m_kw)
         margin_kw, charges = setup.settings.caution * forecast.error_kw[0], []
+        in_slot = slots.of_step[:steps] if self._has_others else None
         for number, index in enumerate([*self.indices, None][: len(self._prices)]):
             covers = self._prices[number, now : now + steps] > 0
             floor_kw, widths_kw, usd_per_kw = self._cost_curve(number, observation, surprise_kw, big_m_kw)
-            unforeseen_kw = in_peak = None
-            if plant.cooling_reach_kw[0]:
-                unforeseen_kw = loads_kw[:, 0] - forecast.load_kw[0] - self._inverter_kw(observation)
-                unforeseen_kw -= 0.0 if covers[0] else big_m_kw
-            if plant.zone:
-                top_step = np.where(covers, loads_kw - storage.power_kw, -np.inf).argmax(axis=1)
-                in_peak = (slots.first == top_step[:, None]) * slots.usable
+            unforeseen_kw = top_slot = None
+            if in_slot is not None:
+                unforeseen_kw = loads_kw[:, 0] - (self._inverter_kw(observation) if covers[0] else big_m_kw)
+                top_step = np.where(covers, shaving.loads_kw, -np.inf).argmax(axis=1)
+                least_kw[:, number] -= added_kw[top_step]
+                top_slot = in_slot[top_step]
             allowance_kw, tie = -margin_kw if covers[0] else big_m_kw, _TIE_SHARE * self._usd_per_kw[number]
             curve = least_kw[:, number], widths_kw, usd_per_kw
-            charges.append(ChargeRisk(index, floor_kw, *curve, allowance_kw, tie, unforeseen_kw, in_peak))
+            charges.append(ChargeRisk(index, floor_kw, *curve, allowance_kw, tie, unforeseen_kw, top_slot))
         floors_kw = np.array([min(charges[one].floor_kw for one in group) for group in self.groups])
-        cuts = self._cuts(observation, shaving, floors_kw, slots)
-        is_this_month = (np.arange(2) == setup.rates.month[observation.step] % 2).astype(float)
-        return PeakRisk(self.groups, tuple(charges), cuts, slots.is_now, is_this_month)
+        return PeakRisk(
+            groups=self.groups,
+            charges=tuple(charges),
+            cuts=self._cuts(observation, shaving, floors_kw, added_kw, in_slot) if self._responding else None,
+            responding=tuple(store.name for store in self._responding),
+            idle_kw=slots.mean(forecast.load_kw - forecast.other_kw) * slots.usable if self._has_others else None,
+            is_now=slots.is_now,
+            is_this_month=(np.arange(2) == setup.rates.month[observation.step] % 2).astype(float),
+        )
 
     def _inverter_kw(self, observation: Observation) -> float:
         battery = self._plant.battery
@@ -136,30 +147,27 @@ class MonthRisk:
         slopes[:, 1:] = steps_usd[knots_kw.argsort(axis=1)].cumsum(axis=1)
         return floor_kw, edges_kw[:, 1:] - edges_kw[:, :-1], slopes
 
-    def _cuts(self, observation: Observation, shaving: Shaving, floors_kw: Floats, slots: Slots) -> tuple[EnergyCuts, ...]:
+    def _cuts(
+        self, observation: Observation, shaving: Shaving, floors_kw: Floats, added_kw: Floats, in_slot: Floats | None
+    ) -> EnergyCuts:
         """Each scenario's energy need is convex in the levels. These are its tangents where it uses up the stores."""
-        state, stores = state_of(observation), self._plant.stores
-        stored_kwh = {name: max(state[one.soc_key], one.min_soc) * one.full_kwh for name, one in stores.items()}
-        held_kwh = [sum(stored_kwh[name] * worth for name, worth in pool.kwh_per_stored.items()) for pool in shaving.pools]
-        typical_kw = self._outlook.depth_kw if self._outlook else sum(pool.charge_kw for pool in shaving.pools[:1]) / 2
+        state, (pool,) = state_of(observation), shaving.pools
+        held_kwh = sum(max(state[one.soc_key], one.min_soc) * one.full_kwh * pool.kwh_per_stored[one.name] for one in self._responding)
+        typical_kw = self._outlook.depth_kw if self._outlook else pool.charge_kw / 2
         offsets_kw = typical_kw * mixes(len(self.groups), _FAVOURS)
         guess_kw = self._depth_kw if np.shape(self._depth_kw)[1:] == shaving.loads_kw.shape[:1] else None
-        self._depth_kw = shaving.depth_kw(held_kwh, offsets_kw, floors_kw, guess_kw)
+        self._depth_kw = shaving.depth_kw([held_kwh], offsets_kw, floors_kw, guess_kw)
         levels_kw = shaving.levels_kw(self._depth_kw, offsets_kw, floors_kw)
-        return tuple(self._pool_cuts(shaving, pool, levels_kw, slots) for pool in shaving.pools)
-
-    def _pool_cuts(self, shaving: Shaving, pool: StorePool, levels_kw: Floats, slots: Slots) -> EnergyCuts:
         found = shaving.stretches(levels_kw, pool)
         found.flow_kwh[..., 0] = found.hours[..., 0] = 0  # the plan itself accounts for the first step
         hours = found.hours @ shaving.in_group
-        need_kwh = found.flow_kwh.sum(axis=3) + (hours * levels_kw).sum(axis=3) + pool.empty_kwh
+        need_kwh = found.flow_kwh.sum(axis=3) + (hours * levels_kw).sum(axis=3) - found.hours @ added_kw + pool.empty_kwh
         need_kwh[1] -= pool.full_kwh
-        starts_now = np.arange(need_kwh.size) < need_kwh.size // 2
-        # A stretch in which nothing is drawn asks nothing, even of a store that is under its least SOC.
-        need_kwh = np.where(hours.any(axis=3), need_kwh, 0.0).ravel()
-        building_hours = None
-        if self._plant.zone:
-            by_step, steps = found.hours.reshape(need_kwh.size, -1), found.hours.shape[3]
-            building_hours = by_step[:, np.minimum(slots.first, steps - 1)] * (slots.first < steps) * slots.usable
-        worth = {name: kwh * starts_now for name, kwh in pool.kwh_per_stored.items()}
-        return EnergyCuts(worth, hours.reshape(need_kwh.size, -1).T, need_kwh, building_hours)
+        rows = need_kwh.size
+        return EnergyCuts(
+            kwh_per_stored={name: kwh * (np.arange(rows) < rows // 2) for name, kwh in pool.kwh_per_stored.items()},
+            hours=hours.reshape(rows, -1).T,
+            # A stretch in which nothing is drawn asks nothing, even of a store that is under its least SOC.
+            need_kwh=np.where(hours.any(axis=3), need_kwh, 0.0).ravel(),
+            slot_hours=None if in_slot is None else found.hours.reshape(rows, -1) @ in_slot,
+        )

@@ -79,6 +79,11 @@ class Slots:
         """Each slot's lead times its length, both in steps."""
         return np.asarray(self.first * self.length, float)
 
+    @cached_property
+    def of_step(self) -> Floats:
+        """Steps by slots, 1 where the slot holds the step."""
+        return np.asarray(self._slot_of_step[:, None] == np.arange(len(self.order)), float)
+
     def holding(self, leads: Ints) -> Ints:
         """The slot of each of these steps, or the last one."""
         return self._slot_of_step[np.minimum(leads, self.steps - 1)]

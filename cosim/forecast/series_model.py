@@ -1,7 +1,7 @@
 """The forecast of one metered series, as it is fitted at a midnight."""
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import maximum_filter1d, median_filter
 
 from cosim.arrays import Bools, Floats, Ints
 from cosim.forecast.lingering import Lingering
@@ -9,7 +9,11 @@ from cosim.forecast.load_model import IS_WORKING, KINDS, MIDWEEK, SUNDAY, LoadMo
 from cosim.forecast.odd_days import LEVEL_DAYS, Day, standing_kw
 
 _RECENT_HOURS = 3
-_LEVEL_ROUNDS = 2
+_LEVEL_ROUNDS = 3
+_Q=0.15
+CAP=1
+MODE=0
+FLAT=0
 # In standard errors: how far a day's level, and the last hours', must move before it is half believed.
 _DAY_DOUBT, _HOURS_DOUBT = 1.5, 4.0
 # Today is taken for the other sort of day once the two differ by so many errors for so long, and it is mostly like that.
@@ -45,11 +49,14 @@ class OnStandingLoad(WeatherDriven):
 
     def _fit(self, days_kw: Floats, features: Floats, kinds: Ints, is_kept: Bools) -> LoadModel:
         # Each day is taken above its own standing load, so that a step in that load spoils no profile.
-        level_kw, kept = standing_kw(days_kw), np.flatnonzero(is_kept)
+        level_kw, kept = np.zeros(len(days_kw)), np.flatnonzero(is_kept)
         for _ in range(_LEVEL_ROUNDS):
             usual = fit_load(days_kw - level_kw[:, None], features, kinds, is_kept)
-            daily_kw = (level_kw + np.median(usual.misses, axis=1))[kept]
+            daily_kw = (level_kw + np.clip(0, *np.quantile(usual.misses, [_Q, 1 - _Q], axis=1)))[kept]
             level_kw = np.interp(np.arange(len(days_kw)), kept, median_filter(daily_kw, LEVEL_DAYS, mode="mirror"))
+        self._highest_kw = np.tile(maximum_filter1d((days_kw - level_kw[:, None])[kept].max(axis=0), self._per_day // 24 + 1, mode="wrap"), KINDS)
+        worst_kw = maximum_filter1d(np.abs(usual.misses).max(axis=0), recent_steps(self._per_day), mode="wrap")
+        self._worst_kw = np.tile(worst_kw, KINDS)
         self._error_kw = float(np.sqrt(np.mean(usual.error**2)))
         usual_kw = float(np.median(daily_kw[-LEVEL_DAYS:]))
         self._standing_kw = _moved_kw(usual_kw, daily_kw[-1], _DAY_DOUBT * self._error_kw)
@@ -72,12 +79,25 @@ class OnStandingLoad(WeatherDriven):
         misses_kw, day_doubt_kw = recent_kw - usual_kw[:recent], _DAY_DOUBT * self._error_kw
         # The standing load lasts, unless today's quiet hours, or else the last ones, show that it has moved.
         level_kw, doubts_kw = self._standing_kw, self.usual.error[rows[:recent]] + day_doubt_kw / 10 + 1e-9
-        if today:
-            weights = doubts_kw[-today:] ** -2
-            level_kw = _moved_kw(level_kw, float(misses_kw[-today:] @ weights / weights.sum()), day_doubt_kw)
-        latest_kw, doubt_kw = np.sort(misses_kw[-short:])[short // 2], _HOURS_DOUBT * doubts_kw[-short:].sum() / short
-        level_kw = _moved_kw(level_kw, float(latest_kw), float(doubt_kw) + day_doubt_kw)
+        if MODE == 0:
+            if today:
+                weights = doubts_kw[-today:] ** -2
+                level_kw = _moved_kw(level_kw, float(misses_kw[-today:] @ weights / weights.sum()), day_doubt_kw)
+            latest_kw, doubt_kw = np.sort(misses_kw[-short:])[short // 2], _HOURS_DOUBT * doubts_kw[-short:].sum() / short
+            level_kw = _moved_kw(level_kw, float(latest_kw), float(doubt_kw) + day_doubt_kw)
+        elif MODE == 1:
+            # Only what no past miss at that time of day has reached counts, and only if it has held for hours.
+            beyond = (misses_kw - level_kw)[-max(today, short):]
+            is_beyond = np.abs(beyond) > self._worst_kw[rows[recent - len(beyond):recent]] + 1e-6
+            if is_beyond.sum() >= short * 2 // 3:
+                shift_kw = float(np.median(beyond[is_beyond]))
+                if abs(np.median(beyond[-short:]) - shift_kw) < abs(shift_kw) / 2:
+                    level_kw += float(np.median(beyond[is_beyond][:short]))
         lingering_kw = self.lingering.expected(misses_kw[recent - today :] - level_kw, rows[recent - today :])
+        if CAP:
+            highest_kw = self._highest_kw[rows]
+            beyond_kw = max(float((recent_kw - level_kw - highest_kw[:recent])[-short:].max()), 0.0)
+            lingering_kw = np.minimum(lingering_kw, np.maximum(highest_kw[recent:] - usual_kw[recent:], 0) + beyond_kw)
         return usual_kw[recent:] + level_kw + lingering_kw
 
 

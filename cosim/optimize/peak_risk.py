@@ -32,22 +32,23 @@ class ChargeRisk:
     """So large, if the charge does not cover the present step, that the limit does not bind in it."""
     tie_usd_per_kw: Data
     unforeseen_kw: Data = None
-    """With cooling stores: by scenario, the present step's error that the battery could not cover."""
-    building_in_peak: Data = None
-    """With a set point: scenarios by slots, 1 where the scenario's load is highest."""
+    """By scenario, the load in the present step that the battery could not cover. It is None, like `top_slot`, if the
+    plan has only electric stores."""
+    top_slot: Data = None
+    """Scenarios by slots, 1 where the scenario's load is highest."""
 
 
 @dataclass(frozen=True)
 class EnergyCuts:
-    """One pool of stores must hold what a scenario draws in a stretch of time. There is a row for each such cut."""
+    """The electric stores must hold what a scenario draws in a stretch of time. There is a row for each such cut."""
 
     kwh_per_stored: dict[str, Data]
     """By store and row: the electricity that a stored kWh spares, or 0 if the stretch starts with full stores."""
     hours: Data
     """By group and row: how much less is drawn if that group's level is 1 kW higher."""
     need_kwh: Data
-    building_hours: Data = None
-    """With a set point: rows by slots, how much more is drawn for each kW that the set point adds."""
+    slot_hours: Data = None
+    """Rows by slots: how much more is drawn for each kW that the other devices add to the load."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,11 @@ class PeakRisk:
     groups: tuple[tuple[int, ...], ...]
     """The sets of `charges` that cover a step together."""
     charges: tuple[ChargeRisk, ...]
-    cuts: tuple[EnergyCuts, ...]
+    cuts: EnergyCuts | None
+    responding: tuple[str, ...]
+    """The electric stores. They answer each scenario, while all other devices follow the one plan."""
+    idle_kw: Data
+    """By slot, what the other devices draw in the scenarios' loads. None if there are none."""
     is_now: Data
     """1 in the slot of the present step."""
     is_this_month: Data
@@ -76,6 +81,13 @@ class PeakRiskBlock(Block):
         super().__init__()
         assert isinstance(meter := dispatch.meter, TariffBlock)
         self._dispatch, self._is_now = dispatch, risk.is_now
+        self.added_kw = None
+        """By slot, what the plan adds to the load through devices that do not respond, such as the ice."""
+        if risk.idle_kw is not None:
+            self.added_kw = cp.Variable(risk.idle_kw.shape)
+            blocks = {name: one for name, one in dispatch.blocks.items() if "electric" in one.flows_kw}
+            others_kw = sum(one.flows_kw["electric"] for name, one in blocks.items() if name not in risk.responding)
+            self.constraints.append(self.added_kw == others_kw - risk.idle_kw)
         self.limits_kw = [cp.Variable() for _ in risk.charges]
         peaks_kw = [self._peak_kw(*pair) for pair in zip(risk.charges, self.limits_kw, strict=True)]
         for charge, limit_kw, peak_kw in zip(risk.charges, self.limits_kw, peaks_kw, strict=True):
@@ -89,14 +101,15 @@ class PeakRiskBlock(Block):
             + self._lowest([peaks_kw[one] for one in group]) / OVERSHOOT
             for group in risk.groups
         ]
-        for cuts in risk.cuts:
-            self._hold(cuts, levels_kw)
+        if risk.cuts:
+            self._hold(risk.cuts, levels_kw)
 
     def _peak_kw(self, charge: ChargeRisk, limit_kw: Expression) -> Expression:
         peak_kw, segments_kw = cp.Variable(charge.least_kw.shape), cp.Variable(charge.widths_kw.shape)
-        blocks, least_kw = self._dispatch.blocks, charge.least_kw
-        if charge.building_in_peak is not None:
-            least_kw = least_kw + charge.building_in_peak @ blocks["building"].flows_kw["electric"]
+        least_kw = charge.least_kw
+        if self.added_kw is not None:
+            least_kw = least_kw + charge.top_slot @ self.added_kw
+            self.constraints.append(peak_kw >= self._now(self.added_kw) + charge.unforeseen_kw)
         self.constraints += [
             peak_kw == charge.floor_kw + cp.sum(segments_kw, axis=1),
             segments_kw >= 0,
@@ -105,9 +118,6 @@ class PeakRiskBlock(Block):
             peak_kw >= limit_kw,
             limit_kw >= charge.floor_kw,
         ]
-        if charge.unforeseen_kw is not None:
-            battery_kw = blocks["battery"].flows_kw["electric"] if "battery" in blocks else 0.0
-            self.constraints.append(peak_kw >= self._now(self._dispatch.meter.grid_kw - battery_kw) + charge.unforeseen_kw)
         self.cost_usd += cp.sum(cp.multiply(charge.usd_per_kw, segments_kw)) / peak_kw.size
         self.cost_usd += charge.tie_usd_per_kw * limit_kw
         return peak_kw
@@ -130,6 +140,6 @@ class PeakRiskBlock(Block):
         spared_kwh = sum(cp.multiply(cuts.hours[group], kw[scenario]) for group, kw in enumerate(levels_kw))
         for name, kwh_per_stored in cuts.kwh_per_stored.items():
             spared_kwh += kwh_per_stored * self._now(self._dispatch.stores[name].stored_kwh)
-        if cuts.building_hours is not None:
-            spared_kwh -= cuts.building_hours @ self._dispatch.blocks["building"].flows_kw["electric"]
+        if self.added_kw is not None:
+            spared_kwh -= cuts.slot_hours @ self.added_kw
         self.constraints.append(spared_kwh >= cuts.need_kwh)
