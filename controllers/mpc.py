@@ -36,6 +36,7 @@ class Plan:
     ice_before_kwh: Floats
     limit_kw: Floats
     at_limit: Bools
+    is_peak: Bools
     added_kw: Floats
     """To the load with idle storage, by all but the electric stores."""
     lift_k: Floats
@@ -124,7 +125,7 @@ class Mpc:
         # A relaxed switch lets a low tank rest the chiller for part of a step, which no real step allows.
         # Where the peak would hang on that, the chiller runs unless the last plan had enough ice.
         was = self.slots(observation.step - 1).holding(self.slots(observation.step).first + 1)
-        too_low = last.at_limit[was] & (last.ice_before_kwh[was] < devices["ice"].carries_load_from_kwh - _SLACK_KW)
+        too_low = last.is_peak[was] & (last.ice_before_kwh[was] < devices["ice"].carries_load_from_kwh - _SLACK_KW)
         too_low[self.exact_slots(observation.step)] = False
         if too_low.any():
             devices["chiller"] = replace(devices["chiller"], must_run=np.maximum(devices["chiller"].must_run, too_low))
@@ -155,7 +156,7 @@ class Mpc:
             given_up = excess_kw > _DOUBT_SHARE * site_limit_kw
             limit_kw, at_limit = site_limit_kw + excess_kw * given_up, excess_kw >= -_SLACK_KW
         assert isinstance(dispatch.meter, TariffBlock)
-        held_kw = {}
+        held_kw, is_peak = {}, np.zeros(steps, bool)
         if horizon.risk and dispatch.risk:
             pairs = zip(horizon.risk.charges, dispatch.risk.limits_kw, strict=True)
             held_kw = {charge.index: solution[limit][0] for charge, limit in pairs}
@@ -163,6 +164,8 @@ class Mpc:
             planned_kw = np.where(peak.month_of_step.any(axis=1), peak.month_of_step @ solution[peak_kw], np.inf)
             if index in held_kw and planned_kw[self.slots(now).now] < np.inf:
                 planned_kw[self.slots(now).now] = held_kw[index]
+            if index in held_kw and horizon.risk and horizon.risk.idle_kw is not None:
+                is_peak |= horizon.other_kw + horizon.risk.idle_kw >= held_kw[index] + peak.allowance_kw
             limit_kw = np.minimum(limit_kw, planned_kw)
             at_limit |= grid_kw >= planned_kw + peak.allowance_kw - _SLACK_KW
         ice, zone, zeros = dispatch.stores.get("ice"), dispatch.blocks.get("building"), np.zeros(steps)
@@ -172,6 +175,7 @@ class Mpc:
             ice_before_kwh=solution[ice.stored_kwh][self.slots(now).previous] if ice else zeros,
             limit_kw=limit_kw,
             at_limit=at_limit,
+            is_peak=at_limit | is_peak,
             added_kw=zeros if dispatch.risk is None or dispatch.risk.added_kw is None else solution[dispatch.risk.added_kw],
             lift_k=solution[zone.lift_k] if isinstance(zone, ZoneBlock) else zeros,
             extra_heat_kw=solution[zone.electric_kw] if isinstance(zone, ZoneBlock) else zeros,

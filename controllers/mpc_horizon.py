@@ -208,12 +208,9 @@ class HorizonBuilder:
         # A cooling store cannot answer within a step, so it goes first and an electric one stays in reserve.
         discharge_usd_per_kw = delay_usd_per_kw if store.carrier == "cooling" else -delay_usd_per_kw
         if may_shave and self._risk and HOLDING and end < len(price):
-            per_hour = HOLDING * self._prices.typical * gain_out * (1 if store.carrier == "cooling" else BATT)
-            delay_usd_per_kw = slots.delay * per_hour * self._hours**2
-            discharge_usd_per_kw = -delay_usd_per_kw
-            usd_per_kwh += per_hour * slots.steps * self._hours
-            if store.carrier != "cooling":
-                delay_usd_per_kw, discharge_usd_per_kw = delay_usd_per_kw * gain_in, discharge_usd_per_kw / gain_out
+            per_hour = HOLDING * self._prices.typical
+            delay_usd_per_kw = slots.delay * per_hour * self._hours**2 * (1 / gain_in if store.carrier == "cooling" else 1)
+            usd_per_kwh += per_hour * slots.steps * self._hours / gain_in
         target_kwh, ties = target_soc * store.full_kwh, (delay_usd_per_kw, discharge_usd_per_kw)
         return EndValue(slots.is_last, target_kwh, float(usd_per_kwh), *ties, float(spare_usd_per_kwh))
 

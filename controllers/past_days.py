@@ -4,14 +4,16 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from cosim.arrays import Floats, Ints
 from cosim.forecast.forecaster import day_types
-from cosim.forecast.odd_days import LEARNING_DAYS, Day, screen
+from cosim.forecast.odd_days import LEARNING_DAYS, LEVEL_DAYS, Day, screen
 from cosim.protocols import History, Observation, Rates, Setup
 
 # With less than a week, some type of day may never have been seen.
 ENOUGH_DAYS = 7
+MOVE=1
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,17 @@ class PastDays:
         load_kw = other_kw + setup.plant.chiller_electric_kw(cooling_kw, wetbulb_c) if is_plain else building_kw
         types = day_types(history.rates.times[steps][::per_day], setup.holidays)
         kept = np.flatnonzero(screen(other_kw, types) == Day.ORDINARY)
+        if MOVE and len(kept): load_kw = load_kw.copy(); load_kw[kept] += _to_latest_level_kw(other_kw[kept], types[kept])[:, None]
         return cls(load_kw[kept], cooling_kw[kept], wetbulb_c[kept], types[kept], len(types) - kept, last >= ENOUGH_DAYS)
+
+
+def _to_latest_level_kw(days_kw: Floats, types: Ints) -> Floats:
+    """What moves each day to the latest standing load, in case that has stepped."""
+    level_kw = np.zeros(len(days_kw))
+    for _ in range(2):
+        usual_kw = np.array([(days_kw - level_kw[:, None])[types == kind].mean(axis=0) for kind in types])
+        level_kw = median_filter(np.median(days_kw - usual_kw, axis=1), LEVEL_DAYS, mode="nearest")
+    return np.asarray(level_kw[-1] - level_kw)
 
 
 def paid_peak_kw(rates: Rates, observation: Observation) -> float:

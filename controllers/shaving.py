@@ -10,8 +10,7 @@ from cosim.devices.store import Store
 from cosim.plant.plant import Plant
 
 _NEVER_KW = 1e9
-# Enough for a load whose levels are not known yet. Each round is a step of Newton's method.
-_COLD_ROUNDS = 6
+_HALVINGS = 5
 _LEAST_DEPTH_KW = 1e-3
 
 
@@ -128,20 +127,24 @@ class Shaving:
         self, held_kwh: Sequence[float], offsets_kw: Floats, floors_kw: Floats, guess_kw: Floats | None = None
     ) -> Floats:
         """By mix and load, the depth that uses up a pool. `held_kwh` is what each holds at the start."""
-        lowest_kw = np.maximum(self.least_kw, floors_kw)
-        room_kw = self.tops_kw + offsets_kw[:, None] - lowest_kw
+        room_kw = self.tops_kw + offsets_kw[:, None] - np.maximum(self.least_kw, floors_kw)
         deepest_kw = np.maximum(room_kw.max(axis=2), _LEAST_DEPTH_KW)
-        depth_kw = deepest_kw if guess_kw is None else np.minimum(guess_kw, deepest_kw)
-        for _ in range(_COLD_ROUNDS if guess_kw is None else 1):
-            levels_kw, change_kw = self.levels_kw(depth_kw, offsets_kw, floors_kw), deepest_kw - depth_kw
-            moves = room_kw >= depth_kw[:, :, None]
+
+        def change_kw(depth_kw: Floats) -> Floats:
+            """A step of Newton's method."""
+            levels_kw, least_kw = self.levels_kw(depth_kw, offsets_kw, floors_kw), deepest_kw - depth_kw
             for pool, start_kwh in zip(self.pools, held_kwh, strict=True):
                 found = self.stretches(levels_kw, pool)
                 spare_kwh = np.array([start_kwh, pool.full_kwh])[:, None, None] - pool.empty_kwh - found.flow_kwh.sum(3)
-                hours = (found.hours @ self.in_group * moves).sum(axis=3)
-                change_kw = np.minimum(change_kw, (spare_kwh / (hours + 1e-6)).min(axis=0))
-            depth_kw = np.maximum(depth_kw + change_kw, _LEAST_DEPTH_KW)
-        return depth_kw
+                least_kw = np.minimum(least_kw, (spare_kwh / (found.hours.sum(axis=3) + 1e-6)).min(axis=0))
+            return np.asarray(least_kw)
+
+        if guess_kw is None:
+            guess_kw = deepest_kw / 2
+            for halving in range(2, _HALVINGS + 2):
+                guess_kw = guess_kw + np.sign(change_kw(guess_kw)) * deepest_kw / 2**halving
+        guess_kw = np.minimum(guess_kw, deepest_kw)
+        return np.maximum(guess_kw + change_kw(guess_kw), _LEAST_DEPTH_KW)
 
     def lowest_levels_kw(self, offsets_kw: Floats) -> Floats:
         """By mix, load and group, from a start with full stores. No level is under 0, or above the load."""

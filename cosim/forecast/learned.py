@@ -21,6 +21,7 @@ from cosim.forecast.weather import QUANTITIES
 
 _LAG_HOURS = 4
 _TYPICAL_COP = 5.0
+_EFFECT_DOUBT = 0.0
 # The change in each feature when the air is 1 K warmer, with half as much on the wet bulb.
 _PER_KELVIN = np.array([1, 0.5, 0, 0.5, 0.5, 0.25])
 # Each series' model, and what one of its units adds to the site's load.
@@ -64,7 +65,12 @@ class Learned:
         features = self._features(np.column_stack([np.concatenate([past[q][since:], weather[q]]) for q in QUANTITIES]))
         coming = {name: weather[name] for name in QUANTITIES} | {name: np.zeros(steps) for name in self._absent}
         is_working, ahead = bool(IS_WORKING[kind]), rows[recent:]
-        spread_kw = np.hypot(self._kw_per_k[ahead] * weather["error_k"], self._untested_kw[is_working])
+        effect_kw = sum(
+            _SERIES[name][1] * (model.usual.predict(ahead, features[recent:]) - model.usual.profile[ahead])
+            for name, model in self._models.items()
+        )
+        doubt_kw = _EFFECT_DOUBT * effect_kw * (1 - np.exp(-(np.arange(steps) + 1) * 24 / self._per_day / 2))
+        spread_kw = np.hypot(np.hypot(self._kw_per_k[ahead] * weather["error_k"], doubt_kw), self._untested_kw[is_working])
         paths_kw = NORMAL_SCORES[:, None] * spread_kw
         days, signs = self._past_days[is_working]
         for name, model in self._models.items():

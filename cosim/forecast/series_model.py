@@ -10,7 +10,7 @@ from cosim.forecast.odd_days import LEVEL_DAYS, Day, standing_kw
 
 _RECENT_HOURS = 3
 _LEVEL_ROUNDS = 3
-_Q=0.15
+_Q=0.5
 CAP=1
 MODE=0
 FLAT=0

@@ -12,7 +12,7 @@ from cosim.optimize.tariff import TariffBlock
 
 # A limit that proves too low empties the stores early, so the peak ends above what foresight would have held.
 # This is that peak's distance from the limit, in multiples of the distance that foresight needed.
-OVERSHOOT = 1.8
+OVERSHOOT = 2.4
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,8 @@ class ChargeRisk:
     allowance_kw: Data
     """So large, if the charge does not cover the present step, that the limit does not bind in it."""
     tie_usd_per_kw: Data
+    beyond_usd_per_kw: Data
+    """For a peak of the plan itself above the mean of the scenarios'."""
     unforeseen_kw: Data = None
     """By scenario, the load in the present step that the battery could not cover. It is None, like `top_slot`, if the
     plan has only electric stores."""
@@ -92,9 +94,12 @@ class PeakRiskBlock(Block):
         peaks_kw = [self._peak_kw(*pair) for pair in zip(risk.charges, self.limits_kw, strict=True)]
         for charge, limit_kw, peak_kw in zip(risk.charges, self.limits_kw, peaks_kw, strict=True):
             if charge.index is not None:
+                beyond_kw = cp.Variable()
+                self.cost_usd += charge.beyond_usd_per_kw * beyond_kw
                 self.constraints += [
+                    beyond_kw >= 0,
                     risk.is_now @ meter.grid_kw <= limit_kw + charge.allowance_kw,
-                    risk.is_this_month @ meter.peaks_kw[charge.index] <= cp.sum(peak_kw) / peak_kw.size,
+                    risk.is_this_month @ meter.peaks_kw[charge.index] <= cp.sum(peak_kw) / peak_kw.size + beyond_kw,
                 ]
         levels_kw = [
             (1 - 1 / OVERSHOOT) * self._lowest([self.limits_kw[one] for one in group])
