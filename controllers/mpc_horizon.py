@@ -23,8 +23,8 @@ from .slots import Layout, Slots
 
 _SURE_CAPACITY_SHARE = 0.96
 _RESERVE_SHARE = 0.05
-HOLDING=0.005
-BATT=2
+# Where a peak may call for stored energy, each hour by which a refill is put off costs this share of the price.
+_READINESS_SHARE_PER_HOUR = 0.015
 _COMFORT_STANDARD_ERRORS = 1.5
 _LOOK_PAST_HORIZON_HOURS = 6
 _DELAY_SHARE_PER_HOUR = 2e-4
@@ -207,11 +207,14 @@ class HorizonBuilder:
         delay_usd_per_kw = slots.delay * (_DELAY_SHARE_PER_HOUR * self._prices.typical * gain_out * self._hours**2)
         # A cooling store cannot answer within a step, so it goes first and an electric one stays in reserve.
         discharge_usd_per_kw = delay_usd_per_kw if store.carrier == "cooling" else -delay_usd_per_kw
-        if may_shave and self._risk and HOLDING and end < len(price):
-            per_hour = HOLDING * self._prices.typical
-            delay_usd_per_kw = slots.delay * per_hour * self._hours**2 * (1 / gain_in if store.carrier == "cooling" else 1)
-            usd_per_kwh += per_hour * slots.steps * self._hours / gain_in
-        target_kwh, ties = target_soc * store.full_kwh, (delay_usd_per_kw, discharge_usd_per_kw)
+        charge_usd_per_kw = delay_usd_per_kw
+        if may_shave and self._risk and end < len(price):
+            # Without this, a plan would refill only at the last moment that its highest scenario allows.
+            usd_per_kwh_hour = _READINESS_SHARE_PER_HOUR * self._prices.typical
+            bought_per_kw = 1 / gain_in if store.carrier == "cooling" else 1.0
+            charge_usd_per_kw = slots.delay * (usd_per_kwh_hour * bought_per_kw * self._hours**2)
+            usd_per_kwh += usd_per_kwh_hour * slots.steps * self._hours / gain_in
+        target_kwh, ties = target_soc * store.full_kwh, (charge_usd_per_kw, discharge_usd_per_kw)
         return EndValue(slots.is_last, target_kwh, float(usd_per_kwh), *ties, float(spare_usd_per_kwh))
 
     def _peaks(

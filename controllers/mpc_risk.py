@@ -18,12 +18,9 @@ from .slots import Slots
 _FAVOURS = (0.7, 2.0)
 # For each sample of the month's peak, the share of today's surprise that lasts: all, half or none.
 _LASTING = np.array([0.5, 1.0, 0.0, 1.0, 0.0, 0.5])
-# Of a demand charge. It picks the lowest among limits of equal cost.
-_TIE_SHARE = 1e-4
+# The chance that every scenario is too high, so that a limit is paid for though all of them would have passed it.
+_ALL_TOO_HIGH = 0.04
 _SCENARIO_HOURS = 24
-TAIL=0
-TAILW=0.05
-_BEYOND = 1.0
 
 
 class MonthRisk:
@@ -91,7 +88,6 @@ class MonthRisk:
         setup, now = self._setup, observation.step - self.span.start
         steps = min(len(forecast.load_kw), round(_SCENARIO_HOURS / self._hours), self._prices.shape[1] - now)
         loads_kw, added_kw = forecast.scenarios_kw[: None if setup.forecast_states_error else 1, :steps], added_kw[:steps]
-        if TAIL: loads_kw = np.vstack([loads_kw, (forecast.load_kw + TAIL*forecast.error_kw)[:steps]])
         group_of_step = self._coverage.group_of_step[now : now + steps]
         shaving = Shaving(loads_kw + added_kw, group_of_step, len(self.groups), self._storage, self._hours)
         surprise_kw = np.zeros(len(loads_kw))
@@ -109,9 +105,9 @@ class MonthRisk:
                 top_step = np.where(covers, shaving.loads_kw, -np.inf).argmax(axis=1)
                 least_kw[:, number] -= added_kw[top_step]
                 top_slot = in_slot[top_step]
-            allowance_kw, tie = -margin_kw if covers[0] else big_m_kw, _TIE_SHARE * self._usd_per_kw[number]
+            allowance_kw, tie = -margin_kw if covers[0] else big_m_kw, _ALL_TOO_HIGH * self._usd_per_kw[number]
             curve = least_kw[:, number], widths_kw, usd_per_kw
-            charges.append(ChargeRisk(index, floor_kw, *curve, allowance_kw, tie, _BEYOND * self._usd_per_kw[number], unforeseen_kw, top_slot))
+            charges.append(ChargeRisk(index, floor_kw, *curve, allowance_kw, tie, unforeseen_kw, top_slot))
         floors_kw = np.array([min(charges[one].floor_kw for one in group) for group in self.groups])
         return PeakRisk(
             groups=self.groups,
@@ -149,7 +145,6 @@ class MonthRisk:
         edges_kw[:, -1] = edges_kw[:, -2] + big_m_kw
         slopes = np.zeros((scenarios, len(steps_usd) + 1))
         slopes[:, 1:] = steps_usd[knots_kw.argsort(axis=1)].cumsum(axis=1)
-        if TAIL: slopes[-1] *= TAILW*scenarios; slopes *= scenarios/(scenarios-1)
         return floor_kw, edges_kw[:, 1:] - edges_kw[:, :-1], slopes
 
     def _cuts(

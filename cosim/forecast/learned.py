@@ -21,7 +21,8 @@ from cosim.forecast.weather import QUANTITIES
 
 _LAG_HOURS = 4
 _TYPICAL_COP = 5.0
-_EFFECT_DOUBT = 0.0
+# The weather's effect on the load is uncertain by this share, except in the next hours, which the last miss foretells.
+_EFFECT_DOUBT, _FORETOLD_HOURS = 0.3, 2.0
 # The change in each feature when the air is 1 K warmer, with half as much on the wet bulb.
 _PER_KELVIN = np.array([1, 0.5, 0, 0.5, 0.5, 0.25])
 # Each series' model, and what one of its units adds to the site's load.
@@ -65,13 +66,8 @@ class Learned:
         features = self._features(np.column_stack([np.concatenate([past[q][since:], weather[q]]) for q in QUANTITIES]))
         coming = {name: weather[name] for name in QUANTITIES} | {name: np.zeros(steps) for name in self._absent}
         is_working, ahead = bool(IS_WORKING[kind]), rows[recent:]
-        effect_kw = sum(
-            _SERIES[name][1] * (model.usual.predict(ahead, features[recent:]) - model.usual.profile[ahead])
-            for name, model in self._models.items()
-        )
-        doubt_kw = _EFFECT_DOUBT * effect_kw * (1 - np.exp(-(np.arange(steps) + 1) * 24 / self._per_day / 2))
-        spread_kw = np.hypot(np.hypot(self._kw_per_k[ahead] * weather["error_k"], doubt_kw), self._untested_kw[is_working])
-        paths_kw = NORMAL_SCORES[:, None] * spread_kw
+        spread_kw = self._weather_doubt_kw(ahead, features[recent:], weather["error_k"])
+        paths_kw = NORMAL_SCORES[:, None] * np.hypot(spread_kw, self._untested_kw[is_working])
         days, signs = self._past_days[is_working]
         for name, model in self._models.items():
             coming[name] = model.predict(past[name][-recent:], rows, features, today)
@@ -79,6 +75,17 @@ class Learned:
         if "ev_kw" in coming:
             coming["ev_kw"] = np.maximum(coming["ev_kw"], 0)
         return coming | {"error_paths_kw": paths_kw - paths_kw.sum(axis=0) / len(paths_kw)}
+
+    def _weather_doubt_kw(self, rows: Ints, features: Floats, error_k: Floats) -> Floats:
+        """The standard error that comes from the weather forecast, and from the fitted response to it."""
+        if not self._kw_per_k.any():
+            return np.zeros(len(rows))
+        effect_kw = sum(
+            _SERIES[name][1] * (model.usual.predict(rows, features) - model.usual.profile[rows])
+            for name, model in self._models.items()
+        )
+        unknown_share = 1 - np.exp(-np.arange(1, len(rows) + 1) * self._setup.timeline.step_hours / _FORETOLD_HOURS)
+        return np.hypot(self._kw_per_k[rows] * error_k, _EFFECT_DOUBT * unknown_share * effect_kw)
 
     def _features(self, weather: Floats) -> Floats:
         """After the first hours: the weather, the air's recent mean, and what lies above the usual highs."""

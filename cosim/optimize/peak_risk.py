@@ -30,9 +30,8 @@ class ChargeRisk:
     """Both by scenario and segment: the expected cost of a peak above the floor, which is convex."""
     allowance_kw: Data
     """So large, if the charge does not cover the present step, that the limit does not bind in it."""
-    tie_usd_per_kw: Data
-    beyond_usd_per_kw: Data
-    """For a peak of the plan itself above the mean of the scenarios'."""
+    limit_usd_per_kw: Data
+    """For the limit itself, in case no scenario comes true."""
     unforeseen_kw: Data = None
     """By scenario, the load in the present step that the battery could not cover. It is None, like `top_slot`, if the
     plan has only electric stores."""
@@ -94,12 +93,9 @@ class PeakRiskBlock(Block):
         peaks_kw = [self._peak_kw(*pair) for pair in zip(risk.charges, self.limits_kw, strict=True)]
         for charge, limit_kw, peak_kw in zip(risk.charges, self.limits_kw, peaks_kw, strict=True):
             if charge.index is not None:
-                beyond_kw = cp.Variable()
-                self.cost_usd += charge.beyond_usd_per_kw * beyond_kw
                 self.constraints += [
-                    beyond_kw >= 0,
                     risk.is_now @ meter.grid_kw <= limit_kw + charge.allowance_kw,
-                    risk.is_this_month @ meter.peaks_kw[charge.index] <= cp.sum(peak_kw) / peak_kw.size + beyond_kw,
+                    risk.is_this_month @ meter.peaks_kw[charge.index] <= cp.sum(peak_kw) / peak_kw.size,
                 ]
         levels_kw = [
             (1 - 1 / OVERSHOOT) * self._lowest([self.limits_kw[one] for one in group])
@@ -124,7 +120,7 @@ class PeakRiskBlock(Block):
             limit_kw >= charge.floor_kw,
         ]
         self.cost_usd += cp.sum(cp.multiply(charge.usd_per_kw, segments_kw)) / peak_kw.size
-        self.cost_usd += charge.tie_usd_per_kw * limit_kw
+        self.cost_usd += charge.limit_usd_per_kw * limit_kw
         return peak_kw
 
     def _now(self, by_slot: Expression) -> Expression:
