@@ -7,7 +7,7 @@ import numpy as np
 
 import cosim
 from cosim.controllers.mpc import Mpc
-from cosim.optimize.hedge import HedgedDispatch
+from cosim.controllers.mpc_plan import MpcDispatch
 
 kept_s, problems = [], []
 
@@ -29,7 +29,7 @@ cosim.run("office-chicago", Timed, overrides={"period.days": 7})
 new_s, differences = [], []
 for horizon, slots, objective_usd, plant in problems[::7]:
     started = time.perf_counter()
-    dispatch = HedgedDispatch(plant, horizon, horizon.hedge)
+    dispatch = MpcDispatch(plant, horizon)
     whole = [switch[slots] == cp.Variable(len(slots), boolean=True) for switch in dispatch.switches]
     plain_usd = cp.Problem(dispatch.problem.objective, dispatch.problem.constraints + whole).solve(cp.HIGHS)
     new_s.append(time.perf_counter() - started)

@@ -1,62 +1,21 @@
 """Receding-horizon control: solve the dispatch MILP at every step, and apply its first step."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from cosim.adapter import action_of
-from cosim.arrays import Bools, Floats, Ints
-from cosim.devices.zone.constraints import ZoneBlock
+from cosim.arrays import Floats, Ints
 from cosim.optimize.compiled import as_parameters, leaves
-from cosim.optimize.dispatch import Dispatch
-from cosim.optimize.peak_risk import PeakRiskBlock
-from cosim.optimize.tariff import TariffBlock
-from cosim.plant.plant import Plant
 from cosim.optimize.solver import FEW_PIVOTS, NO_COLUMNS, NoSolution, Solver
 from cosim.protocols import Action, Observation, Setup
 
 from .mpc_horizon import HorizonBuilder, MpcHorizon
+from .mpc_plan import SLACK_KW, MpcDispatch, Plan
 from .past_days import paid_peak_kw
 from .precooling import Precooling
 from .rules import ChillerPriority
 from .slots import Slots
-
-_SLACK_KW = 1e-3
-_DOUBT_SHARE = 0.01
-HOLD=1
-
-
-@dataclass(frozen=True)
-class Plan:
-    """One value for each slot of the horizon."""
-
-    objective_usd: float
-    requests: dict[str, Floats]
-    """By the names of the devices' controls."""
-    ice_before_kwh: Floats
-    limit_kw: Floats
-    at_limit: Bools
-    is_peak: Bools
-    added_kw: Floats
-    """To the load with idle storage, by all but the electric stores."""
-    lift_k: Floats
-    extra_heat_kw: Floats
-
-
-class MpcDispatch(Dispatch):
-    """The dispatch of the expected load, with the expected cost of its peaks over the scenarios."""
-
-    def __init__(self, plant: Plant, horizon: MpcHorizon) -> None:
-        super().__init__(plant, horizon)
-        self.risk = horizon.risk and PeakRiskBlock(horizon.risk, self)
-        if self.risk:
-            self.include(self.risk)
-        if horizon.charging_room_kw is not None and self.stores:
-            charging_kw = sum(
-                store.charge_kw / (one.stored_per_kwh_bought(plant) if one.carrier == "cooling" else 1.0)
-                for one, store in zip(plant.stores.values(), self.stores.values(), strict=True)
-            )
-            self.constraints.append(horizon.is_now @ charging_kw <= horizon.charging_room_kw)
 
 
 class Mpc:
@@ -85,12 +44,12 @@ class Mpc:
         request = {name: round(float(values[slot]), 6) for name, values in plan.requests.items()}
         request |= self._keeping_chiller_off(observation, request, float(horizon.cooling_kw[slot]))
         battery_kw, limit_kw = request.get("battery_kw", 0.0), float(plan.limit_kw[slot])
-        if horizon.charging_room_kw is not None and max(battery_kw, request.get("ice_kw", 0.0)) > 0:
+        is_cautious = horizon.charging_room_kw is not None
+        if is_cautious and any(request[store.control] > 0 for store in self._setup.plant.stores.values()):
             limit_kw = min(limit_kw, paid_peak_kw(self._setup.rates, observation))
         if plan.at_limit[slot] and (battery := self._setup.plant.battery):
             # The step is to end at the limit, and only the inverter can tell what power that takes.
-            may_charge = horizon.charging_room_kw is None and True
-            request["battery_kw"] = battery.power_kw if may_charge else max(battery_kw, 0.0)
+            request["battery_kw"] = max(battery_kw, 0.0) if is_cautious else battery.power_kw
         return replace(
             action_of(request),
             grid_limit_kw=limit_kw if limit_kw < np.inf else None,
@@ -103,7 +62,7 @@ class Mpc:
         """Where the plan rests the chiller, a load just above the forecast must not start it, with its pumps."""
         plant = self._setup.plant
         giving = [one for one in plant.stores.values() if one.carrier == "cooling" and request[one.control] < 0]
-        if not (giving and plant.chiller) or cooling_kw > _SLACK_KW - sum(request[one.control] for one in giving):
+        if not (giving and plant.chiller) or cooling_kw > SLACK_KW - sum(request[one.control] for one in giving):
             return {}
         store = giving[0]
         asked_kw = plant.chiller.min_part_load * plant.chiller.rated_kw - request[store.control]
@@ -113,7 +72,7 @@ class Mpc:
 
     def horizon(self, observation: Observation) -> MpcHorizon:
         forecast = observation.forecast(self.slots(observation.step).steps * self._hours)
-        added_kw = np.zeros(len(forecast.load_kw))
+        added_kw: Floats = np.zeros(len(forecast.load_kw))
         if self.last_plan:
             added_kw = self.last_plan.added_kw[self.slots(observation.step - 1).holding(np.arange(len(added_kw)) + 1)]
         horizon = self._horizons.build(observation, forecast, added_kw)
@@ -125,7 +84,7 @@ class Mpc:
         # A relaxed switch lets a low tank rest the chiller for part of a step, which no real step allows.
         # Where the peak would hang on that, the chiller runs unless the last plan had enough ice.
         was = self.slots(observation.step - 1).holding(self.slots(observation.step).first + 1)
-        too_low = last.is_peak[was] & (last.ice_before_kwh[was] < devices["ice"].carries_load_from_kwh - _SLACK_KW)
+        too_low = last.is_peak[was] & (last.ice_before_kwh[was] < devices["ice"].carries_load_from_kwh - SLACK_KW)
         too_low[self.exact_slots(observation.step)] = False
         if too_low.any():
             devices["chiller"] = replace(devices["chiller"], must_run=np.maximum(devices["chiller"].must_run, too_low))
@@ -146,37 +105,7 @@ class Mpc:
             dispatch = MpcDispatch(self._horizons.plant, parameters)
             self._compiled[structure] = dispatch, Solver(dispatch.problem, leaves(parameters), FEW_PIVOTS)
         dispatch, solver = self._compiled[structure]
-        slots, steps = self.exact_slots(now), len(horizon.other_kw)
-        binary = np.concatenate([NO_COLUMNS, *(solver.compiled.columns_of(one)[slots] for one in dispatch.switches)])
+        exact = self.exact_slots(now)
+        binary = np.concatenate([NO_COLUMNS, *(solver.compiled.columns_of(one)[exact] for one in dispatch.switches)])
         solution = solver.solve(leaves(horizon), binary, self._setup.settings.time_limit_s, dispatch.may_round)
-        grid_kw, limit_kw, at_limit = solution[dispatch.meter.grid_kw], np.full(steps, np.inf), np.zeros(steps, bool)
-        if horizon.grid_limit and (site_limit_kw := self._setup.grid_limit_kw) is not None:
-            # Where the plan clearly gives the limit up, the inverter must not spend the battery on it.
-            excess_kw = grid_kw - horizon.grid_limit.limit_kw
-            given_up = excess_kw > _DOUBT_SHARE * site_limit_kw
-            limit_kw, at_limit = site_limit_kw + excess_kw * given_up, excess_kw >= -_SLACK_KW
-        assert isinstance(dispatch.meter, TariffBlock)
-        held_kw, is_peak = {}, np.zeros(steps, bool)
-        if horizon.risk and dispatch.risk:
-            pairs = zip(horizon.risk.charges, dispatch.risk.limits_kw, strict=True)
-            held_kw = {charge.index: solution[limit][0] for charge, limit in pairs}
-        for index, (peak, peak_kw) in enumerate(zip(horizon.tariff.peaks, dispatch.meter.peaks_kw, strict=True)):
-            planned_kw = np.where(peak.month_of_step.any(axis=1), peak.month_of_step @ solution[peak_kw], np.inf)
-            if index in held_kw and planned_kw[self.slots(now).now] < np.inf:
-                planned_kw[self.slots(now).now] = held_kw[index]
-            if index in held_kw and horizon.risk and horizon.risk.idle_kw is not None:
-                is_peak |= horizon.other_kw + horizon.risk.idle_kw >= held_kw[index] + peak.allowance_kw
-            limit_kw = np.minimum(limit_kw, planned_kw)
-            at_limit |= grid_kw >= planned_kw + peak.allowance_kw - _SLACK_KW
-        ice, zone, zeros = dispatch.stores.get("ice"), dispatch.blocks.get("building"), np.zeros(steps)
-        return Plan(
-            objective_usd=solution.objective,
-            requests=dispatch.requests(solution),
-            ice_before_kwh=solution[ice.stored_kwh][self.slots(now).previous] if ice else zeros,
-            limit_kw=limit_kw,
-            at_limit=at_limit,
-            is_peak=at_limit | is_peak,
-            added_kw=zeros if dispatch.risk is None or dispatch.risk.added_kw is None else solution[dispatch.risk.added_kw],
-            lift_k=solution[zone.lift_k] if isinstance(zone, ZoneBlock) else zeros,
-            extra_heat_kw=solution[zone.electric_kw] if isinstance(zone, ZoneBlock) else zeros,
-        )
+        return dispatch.read(solution, horizon, self.slots(now), self._setup.grid_limit_kw)

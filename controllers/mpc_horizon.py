@@ -83,7 +83,7 @@ class HorizonBuilder:
             limit_usd_per_kw = self._prices.penalty_usd_per_kw / 2
             risks = (MonthRisk(setup, self.plant, span, limit_usd_per_kw) for span in months)
             self._risks = {int(setup.rates.month[risk.span.start]): risk for risk in risks if risk.groups}
-        self._learned_on_day, self._is_cautious = -1, False
+        self._learned_on_day, self._is_cautious, self._scenarios = -1, False, 0
         self._risk: MonthRisk | None = None
 
     @property
@@ -211,8 +211,7 @@ class HorizonBuilder:
         if may_shave and self._risk and end < len(price):
             # Without this, a plan would refill only at the last moment that its highest scenario allows.
             usd_per_kwh_hour = _READINESS_SHARE_PER_HOUR * self._prices.typical
-            bought_per_kw = 1 / gain_in if store.carrier == "cooling" else 1.0
-            charge_usd_per_kw = slots.delay * (usd_per_kwh_hour * bought_per_kw * self._hours**2)
+            charge_usd_per_kw = slots.delay * (usd_per_kwh_hour * store.bought_per_kw(self.plant) * self._hours**2)
             usd_per_kwh += usd_per_kwh_hour * slots.steps * self._hours / gain_in
         target_kwh, ties = target_soc * store.full_kwh, (charge_usd_per_kw, discharge_usd_per_kw)
         return EndValue(slots.is_last, target_kwh, float(usd_per_kwh), *ties, float(spare_usd_per_kwh))
@@ -251,7 +250,9 @@ class HorizonBuilder:
         if risk is None or risk is self._risk or risk.whole_month_kw is None:
             return {}
         demand = self._setup.rates.demand
-        return {demand[index].name: float(kw.min()) for index, kw in zip(risk.indices, risk.whole_month_kw, strict=False)}
+        return {
+            demand[index].name: float(kw.min()) for index, kw in zip(risk.indices, risk.whole_month_kw, strict=False)
+        }
 
 
 def _with_ice_reserve(plant: Plant) -> Plant:

@@ -87,7 +87,10 @@ class MonthRisk:
         """`added_kw` is by step what the last plan added to the load through devices that do not respond."""
         setup, now = self._setup, observation.step - self.span.start
         steps = min(len(forecast.load_kw), round(_SCENARIO_HOURS / self._hours), self._prices.shape[1] - now)
-        loads_kw, added_kw = forecast.scenarios_kw[: None if setup.forecast_states_error else 1, :steps], added_kw[:steps]
+        loads_kw, added_kw = (
+            forecast.scenarios_kw[: None if setup.forecast_states_error else 1, :steps],
+            added_kw[:steps],
+        )
         group_of_step = self._coverage.group_of_step[now : now + steps]
         shaving = Shaving(loads_kw + added_kw, group_of_step, len(self.groups), self._storage, self._hours)
         surprise_kw = np.zeros(len(loads_kw))
@@ -130,7 +133,11 @@ class MonthRisk:
         scenarios, usd_per_kw = len(surprise_kw), self._usd_per_kw[number]
         if number == len(self.indices):
             assert self._setup.grid_limit_kw is not None
-            return float(self._setup.grid_limit_kw), np.full((scenarios, 1), big_m_kw), np.full((scenarios, 1), usd_per_kw)
+            return (
+                float(self._setup.grid_limit_kw),
+                np.full((scenarios, 1), big_m_kw),
+                np.full((scenarios, 1), usd_per_kw),
+            )
         charge, lasting_kw = self._charges[number], surprise_kw[:, None] * _LASTING
         knots_kw = np.zeros_like(lasting_kw) if self._rest_kw is None else self._rest_kw[number] + lasting_kw
         steps_usd = np.full(SAMPLES, usd_per_kw / SAMPLES)
@@ -152,16 +159,23 @@ class MonthRisk:
     ) -> EnergyCuts:
         """Each scenario's energy need is convex in the levels. These are its tangents where it uses up the stores."""
         state, (pool,) = state_of(observation), shaving.pools
-        held_kwh = sum(max(state[one.soc_key], one.min_soc) * one.full_kwh * pool.kwh_per_stored[one.name] for one in self._responding)
+        held_kwh = sum(
+            max(state[one.soc_key], one.min_soc) * one.full_kwh * pool.kwh_per_stored[one.name]
+            for one in self._responding
+        )
         typical_kw = self._outlook.depth_kw if self._outlook else pool.charge_kw / 2
         offsets_kw = typical_kw * mixes(len(self.groups), _FAVOURS)
-        guess_kw = self._depth_kw if np.shape(self._depth_kw)[1:] == shaving.loads_kw.shape[:1] else None
+        guess_kw = self._depth_kw
+        if guess_kw is not None and guess_kw.shape[1] != len(shaving.loads_kw):
+            guess_kw = None  # the forecaster has changed its number of scenarios
         self._depth_kw = shaving.depth_kw([held_kwh], offsets_kw, floors_kw, guess_kw)
         levels_kw = shaving.levels_kw(self._depth_kw, offsets_kw, floors_kw)
         found = shaving.stretches(levels_kw, pool)
         found.flow_kwh[..., 0] = found.hours[..., 0] = 0  # the plan itself accounts for the first step
         hours = found.hours @ shaving.in_group
-        need_kwh = found.flow_kwh.sum(axis=3) + (hours * levels_kw).sum(axis=3) - found.hours @ added_kw + pool.empty_kwh
+        need_kwh = (
+            found.flow_kwh.sum(axis=3) + (hours * levels_kw).sum(axis=3) - found.hours @ added_kw + pool.empty_kwh
+        )
         need_kwh[1] -= pool.full_kwh
         rows = need_kwh.size
         return EnergyCuts(

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from cosim.arrays import Floats
-from cosim.forecast.forecaster import day_types
 from cosim.optimize.ideal import Period, planned_grid_kw
-from cosim.protocols import Forecast, Observation, Setup
+from cosim.protocols import Observation, Setup
 from cosim.tariff.bill import demand_kw
 
 # A floor above the month's true peak wastes demand savings; one below it wastes only a little arbitrage.

@@ -59,7 +59,9 @@ class PeakOutlook:
             group_of_step = coverage.group_of_step.reshape(-1, per_day)[np.flatnonzero(self._types == kind)[0]]
             shavings[kind] = Shaving(past.load_kw[days], group_of_step, groups, storage, setup.timeline.step_hours)
         busiest = shavings[min(shavings)]
-        self.depth_kw = float(np.median((busiest.tops_kw - busiest.lowest_levels_kw(np.zeros((1, groups)))[0]).max(axis=1).clip(0)))
+        self.depth_kw = float(
+            np.median((busiest.tops_kw - busiest.lowest_levels_kw(np.zeros((1, groups)))[0]).max(axis=1).clip(0))
+        )
         """How far the stores usually lower a workday's peak."""
         offsets_kw = self.depth_kw * mixes(groups, _FAVOURS)
         # The stores' energy is shared out among the charges in the way that would have cost least.
@@ -71,7 +73,7 @@ class PeakOutlook:
         }
 
     def samples_kw(self, first_day: int = 0) -> Floats | None:
-        """By charge, equally likely values of the highest peak from this day of the month on. None if no day is left."""
+        """By charge, equally likely values of the highest peak from this day of the month on. None after its end."""
         kinds, counts = np.unique(self._types[first_day:], return_counts=True)
         if not len(kinds):
             return None
@@ -80,7 +82,10 @@ class PeakOutlook:
             days = [(self._peaks_kw[kind][:, charge], self._weights[self._days[kind]]) for kind in kinds]
             levels_kw = np.sort(np.concatenate([peaks_kw for peaks_kw, _ in days]))
             stays_under = np.prod(
-                [((kw <= levels_kw[:, None]) @ weights / weights.sum()) ** n for (kw, weights), n in zip(days, counts, strict=True)],
+                [
+                    ((kw <= levels_kw[:, None]) @ weights / weights.sum()) ** n
+                    for (kw, weights), n in zip(days, counts, strict=True)
+                ],
                 axis=0,
             )
             highest_kw = levels_kw[np.searchsorted(stays_under, _FINE_SHARES)]

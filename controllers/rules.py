@@ -9,7 +9,7 @@ from cosim.devices.store import Store
 from cosim.forecast.forecaster import WORKDAY, day_types
 from cosim.protocols import Action, Observation, Setup
 
-from .levels import RECENT_DAYS, held_levels_kw, lowest_level_kw
+from .levels import cooling_level_kw, grid_levels_kw
 from .past_days import PastDays, paid_peak_kw
 
 _AFTERNOON_HOURS = (12, 18)
@@ -53,11 +53,10 @@ class _Rule:
             hour = np.asarray(rates.times.hour)
             afternoon = (hour >= _AFTERNOON_HOURS[0]) & (hour < _AFTERNOON_HOURS[1]) & (observation.time.weekday() < 5)
             self._on_peak = np.any(timed, axis=0) if timed else afternoon
-        past = PastDays.of(setup, observation.history())
+        self._past = past = PastDays.of(setup, observation.history())
         self._is_cautious = bool(setup.rates.demand) and not past.is_enough
         self._has_workdays_left = WORKDAY in day_types(setup.timeline.times[first :: self._per_day], setup.holidays)
-        self._levels_kw = held_levels_kw(setup, past, first)
-        self._recent_cooling_kw = past.cooling_kw[past.age_days <= RECENT_DAYS]
+        self._levels_kw = grid_levels_kw(setup, past, first)
 
     def _grid_limit_kw(self, observation: Observation) -> float | None:
         limits_kw = [
@@ -74,12 +73,18 @@ class _Rule:
         """With too little history to judge the month by, it charges only under the peak so far, and only for a use."""
         if not self._is_cautious:
             return action
-        battery, ice, paid_kw = self._setup.plant.battery, self._setup.plant.ice, paid_peak_kw(self._setup.rates, observation)
+        battery, ice, paid_kw = (
+            self._setup.plant.battery,
+            self._setup.plant.ice,
+            paid_peak_kw(self._setup.rates, observation),
+        )
         battery_kw, ice_kw, room_kw = action.battery_kw, action.ice_kw, paid_kw - observation.building_kw
         if battery:
             battery_kw = min(battery_kw, self._useful_kw(battery, observation.battery_soc) if room_kw > 0 else 0.0)
         if ice and ice_kw > 0:
-            ice_kw = min(ice_kw, self._useful_kw(ice, observation.ice_soc), room_kw * ice.chiller_cop + self._ice_charge_kw)
+            ice_kw = min(
+                ice_kw, self._useful_kw(ice, observation.ice_soc), room_kw * ice.chiller_cop + self._ice_charge_kw
+            )
             ice_kw = ice_kw if ice_kw >= ice.least_charge_kw else 0.0
         limit_kw = action.grid_limit_kw
         if limit_kw is not None and max(battery_kw, ice_kw) > 0:
@@ -133,9 +138,8 @@ class ChillerPriority(_Rule):
         if ice and chiller:
             # The limit is as low as the tank could have held it on the hardest recent day.
             usable_kwh = (ice.max_soc - ice.min_soc) * ice.capacity_kwh
-            rate_kw = ice.max_discharge_kw((ice.min_soc + ice.max_soc) / 2, self._hours)
-            levels_kw = lowest_level_kw(self._recent_cooling_kw, [(0.8 * usable_kwh, rate_kw)], self._hours)
-            self._chiller_limit_kw = min(chiller.rated_kw, levels_kw.max() if len(levels_kw) else np.inf)
+            level_kw = cooling_level_kw(self._past, 0.8 * usable_kwh, ice.usual_discharge_kw(), self._hours)
+            self._chiller_limit_kw = min(chiller.rated_kw, level_kw)
 
     def _melt_kw(self, observation: Observation, slot: int) -> float:
         return float(observation.cooling_kw - self._chiller_limit_kw)

@@ -37,7 +37,7 @@ class StorePool:
             empty_kwh += store.min_soc * store.full_kwh * worth[store.name]
             full_kwh += store.max_soc * store.full_kwh * worth[store.name]
             refill_kwh += (store.max_soc - store.min_soc) * store.full_kwh / gain
-            charge_kw += plant.controls[store.control][1] / (gain if is_cooling else 1.0)
+            charge_kw += plant.controls[store.control][1] * store.bought_per_kw(plant)
         return cls(worth, empty_kwh, full_kwh, charge_kw, min((full_kwh - empty_kwh) / refill_kwh, 1.0), others_kw)
 
 
@@ -74,7 +74,7 @@ class Storage:
 
 @dataclass(frozen=True)
 class Stretches:
-    """The two stretches of time that draw most on a pool: one from the start, and one from a moment at which it is full.
+    """The two stretches of time that draw most on a pool: one from the start, and one from a moment when it is full.
 
     The axes are those two, the mixes, the loads, and then the steps or the groups.
     """
@@ -105,7 +105,7 @@ class Shaving:
     def levels_kw(self, depth_kw: Floats, offsets_kw: Floats, floors_kw: Floats) -> Floats:
         """By mix, load and group."""
         lowest_kw = np.maximum(self.least_kw, floors_kw)
-        return np.maximum(self.tops_kw + offsets_kw[:, None] - depth_kw[:, :, None], lowest_kw)
+        return np.asarray(np.maximum(self.tops_kw + offsets_kw[:, None] - depth_kw[:, :, None], lowest_kw))
 
     def stretches(self, levels_kw: Floats, pool: StorePool) -> Stretches:
         """Under the level the pool refills, as fast as it can."""
@@ -144,13 +144,13 @@ class Shaving:
             for halving in range(2, _HALVINGS + 2):
                 guess_kw = guess_kw + np.sign(change_kw(guess_kw)) * deepest_kw / 2**halving
         guess_kw = np.minimum(guess_kw, deepest_kw)
-        return np.maximum(guess_kw + change_kw(guess_kw), _LEAST_DEPTH_KW)
+        return np.asarray(np.maximum(guess_kw + change_kw(guess_kw), _LEAST_DEPTH_KW))
 
     def lowest_levels_kw(self, offsets_kw: Floats) -> Floats:
         """By mix, load and group, from a start with full stores. No level is under 0, or above the load."""
         floors_kw = np.zeros(offsets_kw.shape[1])
         depth_kw = self.depth_kw([pool.full_kwh for pool in self.pools], offsets_kw, floors_kw)
-        return np.minimum(self.levels_kw(depth_kw, offsets_kw, floors_kw), np.maximum(self.tops_kw, 0))
+        return np.asarray(np.minimum(self.levels_kw(depth_kw, offsets_kw, floors_kw), np.maximum(self.tops_kw, 0)))
 
 
 def mixes(groups: int, favours: Sequence[float]) -> Floats:

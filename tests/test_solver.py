@@ -5,7 +5,7 @@ from helpers import STORAGE, by_hour, office_like, replay
 
 import cosim
 from cosim.controllers.mpc import Mpc
-from cosim.optimize.hedge import HedgedDispatch
+from cosim.controllers.mpc_plan import MpcDispatch
 from cosim.optimize.solver import NoSolution, Solver
 
 
@@ -27,7 +27,7 @@ def test_the_kept_model_agrees_with_a_new_cvxpy_milp(tmp_path, exact_hours, nigh
         def plan(self, horizon, now):
             plan = super().plan(horizon, now)
             if now % 3 == 0:
-                dispatch = HedgedDispatch(self.plant, horizon, horizon.hedge)
+                dispatch = MpcDispatch(self.plant, horizon)
                 relaxed = dispatch.problem.solve(cp.HIGHS)
                 objectives.append((plan.objective_usd, plain_objective(dispatch, self.exact_slots(now)), relaxed))
             return plan

@@ -95,6 +95,10 @@ class Store(Section, Device):
         """It prices a refill. A cooling store is taken to charge from the base chiller, at its rated COP."""
         return plant.chiller.cop if self.carrier == "cooling" and plant.chiller else 1.0
 
+    def bought_per_kw(self, plant: "Plant") -> float:
+        """The electricity for each kW of its control while it charges."""
+        return 1 / self.stored_per_kwh_bought(plant) if self.carrier == "cooling" else 1.0
+
     def saved_per_kwh_stored(self, plant: "Plant") -> float:
         """The electricity that a stored kWh spares. An MPC values what is left at its horizon by it."""
         return 1 / plant.chiller.cop if self.carrier == "cooling" and plant.chiller else 1.0

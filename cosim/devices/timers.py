@@ -72,7 +72,9 @@ class Timers:
 
     def starts(self, first: State, last: State) -> dict[str, float]:
         """The ledger's line, where the steps were counted."""
-        return {self.starts_key: last[self.starts_key] - first.get(self.starts_key, 0)} if self.starts_key in last else {}
+        return (
+            {self.starts_key: last[self.starts_key] - first.get(self.starts_key, 0)} if self.starts_key in last else {}
+        )
 
     def sentence(self) -> str:
         return (
@@ -81,7 +83,7 @@ class Timers:
         )
 
     def terms(self, state: State, window: Window, least_kw: Floats, may_restart: bool = False) -> TimerTerms | None:
-        """`least_kw` is what a running machine gives, and 0 where it has no load. Only a plan for control has timers."""
+        """`least_kw` is the least that it gives, and 0 where it has no load. Only a plan for control has timers."""
         if window.purpose != "control" or not (self.min_run_minutes or self.min_rest_minutes or self.start_usd):
             return None
         usable, steps, minutes = window.usable > 0, window.steps, self.minutes(state)
@@ -107,7 +109,9 @@ class Timers:
             follows=follows,
             bridge=None if bridge is None else bridge * usable[near:],
             must_run=(is_needed & (minutes > 0) & (lasted_minutes < self.min_run_minutes)).astype(float),
-            must_rest=(usable & (minutes < 0 and not may_restart) & (lasted_minutes < self.min_rest_minutes)).astype(float),
+            must_rest=(usable & (minutes < 0 and not may_restart) & (lasted_minutes < self.min_rest_minutes)).astype(
+                float
+            ),
             run_lags=lags(self.min_run_minutes),
             rest_lags=lags(self.min_rest_minutes),
             # Less than it costs to leave the same cooling unserved.

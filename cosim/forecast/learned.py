@@ -85,7 +85,7 @@ class Learned:
             for name, model in self._models.items()
         )
         unknown_share = 1 - np.exp(-np.arange(1, len(rows) + 1) * self._setup.timeline.step_hours / _FORETOLD_HOURS)
-        return np.hypot(self._kw_per_k[rows] * error_k, _EFFECT_DOUBT * unknown_share * effect_kw)
+        return np.asarray(np.hypot(self._kw_per_k[rows] * error_k, _EFFECT_DOUBT * unknown_share * effect_kw))
 
     def _features(self, weather: Floats) -> Floats:
         """After the first hours: the weather, the air's recent mean, and what lies above the usual highs."""
@@ -112,7 +112,8 @@ class Learned:
             for name, values in days_kw.items()
             if name not in self._absent
         }
-        assert isinstance(other := self._models["other_kw"], OnStandingLoad)
+        other = self._models["other_kw"]
+        assert isinstance(other, OnStandingLoad)
         self._other = other
         self._kw_per_k = np.zeros(KINDS * self._per_day)
         for name, model in self._models.items():
@@ -122,7 +123,8 @@ class Learned:
         swing_kw = float(np.ptp(sum(_SERIES[name][1] * values for name, values in days_kw.items())))
         self._past_days = {working: _scenario_days(days) for working, days in alike.items()}
         self._untested_kw = {
-            working: _UNTESTED_SHARE * swing_kw * max(1 - len(days) / _FEWEST_DAYS, 0) for working, days in alike.items()
+            working: _UNTESTED_SHARE * swing_kw * max(1 - len(days) / _FEWEST_DAYS, 0)
+            for working, days in alike.items()
         }
 
     def _report(self, first: int, screened: Ints) -> None:

@@ -34,13 +34,15 @@ class Lingering:
             known, later = self._known[starts], sliding_window_view(self._misses, per_day)[starts]
             gram = known.T @ known
             penalty = _PRIOR_DAYS * 24 / len(starts) * np.trace(gram) / len(gram) + 1e-12
-            self._effects = np.linalg.solve(gram + penalty * np.eye(len(gram)), known.T @ later + penalty * self._effects)
+            self._effects = np.linalg.solve(
+                gram + penalty * np.eye(len(gram)), known.T @ later + penalty * self._effects
+            )
 
     def expected(self, todays_misses: Floats, rows: Ints) -> Floats:
         """The miss in each coming step. `rows` cover today's misses and those steps."""
         today = len(todays_misses)
         last_day = np.concatenate([self._misses[today - self._per_day :], todays_misses / self._scale[rows[:today]]])
-        return self._within_a_day(last_day @ self._memories, len(rows) - today) * self._scale[rows[today:]]
+        return np.asarray(self._within_a_day(last_day @ self._memories, len(rows) - today) * self._scale[rows[today:]])
 
     def errors(self, days: Ints, today: int, rows: Ints) -> Floats:
         """What this forecast got wrong from the same time on each of `days`, scaled to the coming steps' `rows`."""

@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 from scipy.ndimage import median_filter
 
-from cosim.arrays import Floats, Ints
+from cosim.arrays import Bools, Floats, Ints
 from cosim.forecast.forecaster import DAY_OFF, SATURDAY, WORKDAY
 
 LEARNING_DAYS = 42
@@ -63,7 +63,7 @@ def screen(days_kw: Floats, types: Ints) -> Ints:
     return found
 
 
-def _ran_like_day_off(days_kw: Floats, is_workday: Floats, least_kw: float) -> Floats:
+def _ran_like_day_off(days_kw: Floats, is_workday: Bools, least_kw: float) -> Bools:
     """Workdays are taken at their upper quartile, which holds even if most of them were shut down."""
     off_kw = np.median(days_kw[~is_workday], axis=0)
     work_kw = np.quantile(days_kw[is_workday], 0.75, axis=0) - off_kw

@@ -34,7 +34,9 @@ class WeatherDriven:
     def predict(self, recent_kw: Floats, rows: Ints, features: Floats, today: int) -> Floats:
         """`rows` and `features` cover `recent_kw`, whose last `today` values are today's, and the coming steps."""
         recent, usual_kw = len(recent_kw), np.maximum(self.usual.predict(rows, features), 0)
-        lingering_kw = self.lingering.expected((recent_kw - usual_kw[:recent])[recent - today :], rows[recent - today :])
+        lingering_kw = self.lingering.expected(
+            (recent_kw - usual_kw[:recent])[recent - today :], rows[recent - today :]
+        )
         coming_kw = np.maximum(usual_kw[recent:] + lingering_kw, 0) * (self.usual.profile[rows[recent:]] > 0)
         if recent_kw[-1] <= 0:  # a mean of mostly nothing would keep a chiller running in the plan
             coming_kw[coming_kw < _TRACE_SHARE * self.usual.profile.max()] = 0
@@ -79,10 +81,14 @@ class OnStandingLoad(WeatherDriven):
         recent, usual_kw = len(recent_kw), self.usual.predict(rows, features) + self._standing_kw
         step_kw = self._step_kw(recent_kw - usual_kw[:recent], rows[:recent])
         usual_kw, highest_kw = usual_kw + step_kw, self._highest_kw[rows] + self._standing_kw + step_kw
-        lingering_kw = self.lingering.expected((recent_kw - usual_kw[:recent])[recent - today :], rows[recent - today :])
+        lingering_kw = self.lingering.expected(
+            (recent_kw - usual_kw[:recent])[recent - today :], rows[recent - today :]
+        )
         # A load within what the site has drawn before, as on a worked holiday, foretells none beyond that.
         beyond_kw = max(float((recent_kw - highest_kw[:recent])[-recent_steps(self._per_day) :].max()), 0.0)
-        return usual_kw[recent:] + np.minimum(lingering_kw, np.maximum(highest_kw - usual_kw, 0)[recent:] + beyond_kw)
+        return np.asarray(
+            usual_kw[recent:] + np.minimum(lingering_kw, np.maximum(highest_kw - usual_kw, 0)[recent:] + beyond_kw)
+        )
 
     def _step_kw(self, misses_kw: Floats, rows: Ints) -> float:
         """How far the standing load has stepped in the last hours, if the latest misses still bear that out."""

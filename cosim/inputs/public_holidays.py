@@ -13,7 +13,7 @@ def check_country(country: str) -> str:
     code, _, region = country.upper().partition("-")
     regions = holidays.list_supported_countries()
     if code not in regions:
-        raise ValueError(f"unknown country '{country}'. Give an ISO 3166 code such as \"US\", \"DE\" or \"US-CA\".")
+        raise ValueError(f'unknown country \'{country}\'. Give an ISO 3166 code such as "US", "DE" or "US-CA".')
     if region and region not in {name.upper() for name in regions[code]}:
         raise ValueError(f"{code} has no region '{region}'. {suggest(region, regions[code])}")
     return country.upper()

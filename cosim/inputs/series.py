@@ -105,7 +105,10 @@ class Series:
     def with_history_filled(self, timeline: Timeline, days: int) -> "Series":
         """A long gap in the days before the timeline takes the values of the nearest week among those days."""
         step = timedelta(minutes=self.step_minutes)
-        end, week = int((timeline.times[0] - self.start) / step), round(timedelta(days=7) / step)
+        end, week = (
+            int((timeline.times[0] - self.start).total_seconds() / step.total_seconds()),
+            round(timedelta(days=7) / step),
+        )
         first = max(end - round(timedelta(days=days) / step), 0)
         if self.is_typical_year or end <= 0 or not np.isnan(self.values[first:end]).any():
             return self

@@ -80,7 +80,8 @@ class PeakRiskBlock(Block):
 
     def __init__(self, risk: PeakRisk, dispatch: Dispatch) -> None:
         super().__init__()
-        assert isinstance(meter := dispatch.meter, TariffBlock)
+        meter = dispatch.meter
+        assert isinstance(meter, TariffBlock)
         self._dispatch, self._is_now = dispatch, risk.is_now
         self.added_kw = None
         """By slot, what the plan adds to the load through devices that do not respond, such as the ice."""

@@ -305,7 +305,7 @@ class Rates:
         is_mpc, exports_dear = planner == "mpc", (self.export_usd_per_kwh > np.maximum(self.price_usd_per_kwh, 0)).any()
         found = {
             "tiers at the price of the tier that the site usually reaches": self.is_tiered,
-            "the ratchet only as a floor that past months have set": is_mpc and self.ratchet,
+            "the ratchet as if later months were like the recent weeks": is_mpc and self.ratchet,
             "no ratchet": not is_mpc and self.ratchet,
             "no minimum charge": is_mpc and self.has_minimum,
             "no yearly minimum charge": not is_mpc and self.minimum_usd_per_year,

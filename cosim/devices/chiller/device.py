@@ -143,7 +143,8 @@ class Chiller(Section, Device):
             return {}
         may_stop = not self.timers.must_run(state) and (
             rest_hours <= step.hours
-            or sum(one.lasting_discharge_kw(state[one.soc_key], rest_hours) for one in stores) >= step.reading.cooling_kw
+            or sum(one.lasting_discharge_kw(state[one.soc_key], rest_hours) for one in stores)
+            >= step.reading.cooling_kw
         )
         return {} if may_stop else {"chiller_least_kw": self.min_part_load * self.rated_kw}
 
@@ -176,7 +177,9 @@ class Chiller(Section, Device):
         terms = chiller_terms(self, window)
         if not window.plant.cooling_stores:  # only the load starts and stops it
             return terms
-        least_kw = np.minimum(self.min_part_load * self.rated_kw, window.cooling_kw * (window.cooling_kw > self.negligible_kw))
+        least_kw = np.minimum(
+            self.min_part_load * self.rated_kw, window.cooling_kw * (window.cooling_kw > self.negligible_kw)
+        )
         return replace(terms, timers=self.timers.terms(state, window, least_kw, not state.get(_STOPPED_BY_STORES)))
 
     def block(self, terms: ChillerTerms, sizes: Sizes) -> "Block":

@@ -155,7 +155,7 @@ def _warnings(case: Case, runs: Mapping[str, Run]) -> list[str]:
     if any(run.forecast and not run.sees_future for run in runs.values()) and case.survey.history_days < 7:
         warnings.append(
             f"The forecast starts with {case.survey.history_days} day{'s' * (case.survey.history_days != 1)} of "
-            "history; it needs a week to do well. Until then the built-in controllers charge only under the peak so far."
+            "history; it needs a week to do well. Until then the rules and the MPC charge only under the peak so far."
         )
     return warnings + (foresight_warnings(case) if any(run.plant.controls for run in runs.values()) else [])
 
