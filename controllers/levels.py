@@ -24,10 +24,11 @@ def grid_levels_kw(setup: Setup, past: PastDays, now: int) -> dict[str, float]:
     midnights = midnights[rates.month[midnights] == rates.month[now]]
     types = day_types(setup.timeline.times[midnights], setup.holidays)
     stores = [store for store in (plant.battery, plant.ice) if store]
+    rated_cop = plant.chiller.cop if plant.chiller else 0.0  # a rule does not aim to rest the chiller
     levels_kw = {charge.name: 0.0 for charge in rates.demand}
     for kind, first in zip(*np.unique(types, return_index=True), strict=True):
         if (days := (past.types == kind) & (past.age_days <= _RECENT_DAYS)).any():
-            storage = Storage.of(plant, stores, past.cooling_kw[days], past.wetbulb_c[days])
+            storage = Storage.of(plant, stores, past.cooling_kw[days], past.wetbulb_c[days], rated_cop)
             for charge in rates.demand:
                 is_free = charge.usd_per_kw[midnights[first] :][:per_day] == 0
                 level_kw = _hardest_level_kw(past.load_kw[days], is_free, storage, rates.step_hours)

@@ -40,7 +40,7 @@ class MpcHorizon(Horizon):
     """Without it, the plan pays for its own peaks."""
     is_now: Data
     charging_room_kw: Data
-    """While the history is short, the most electricity that the stores may take in the present step. Else None."""
+    """While the history is short, the electricity that the battery, and all other stores, may take now. Else None."""
 
 
 class _Prices:
@@ -141,10 +141,10 @@ class HorizonBuilder:
         for number in self._risks.keys() & {int(month[now]), int(month[farthest])}:
             self._risks[number].learn(past, now)
 
-    def _charging_room_kw(self, observation: Observation, forecast: Forecast, big_m_kw: float) -> float:
-        """Under the peak so far, even in the highest scenario."""
-        load_kw = float(forecast.scenarios_kw[:, 0].max())
-        return float(np.clip(paid_peak_kw(self._setup.rates, observation) - load_kw, 0, big_m_kw))
+    def _charging_room_kw(self, observation: Observation, forecast: Forecast, big_m_kw: float) -> Floats:
+        """Under the peak so far. The inverter holds that itself, so only other stores allow for the highest load."""
+        loads_kw = np.array([min(forecast.load_kw[0], observation.building_kw), forecast.scenarios_kw[:, 0].max()])
+        return np.clip(paid_peak_kw(self._setup.rates, observation) - loads_kw, 0, big_m_kw)
 
     def _window(self, now: int, slots: Slots, forecast: Forecast) -> Window:
         hours = slots.length * self._hours

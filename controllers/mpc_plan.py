@@ -46,11 +46,15 @@ class MpcDispatch(Dispatch):
         self.risk = PeakRiskBlock(horizon.risk, self) if horizon.risk else None
         if self.risk:
             self.include(self.risk)
-        if horizon.charging_room_kw is not None and plant.stores:
-            charging_kw = sum(
-                self.stores[name].charge_kw * one.bought_per_kw(plant) for name, one in plant.stores.items()
-            )
-            self.constraints.append(horizon.is_now @ charging_kw <= horizon.charging_room_kw)
+        if horizon.charging_room_kw is not None:
+            charging_kw = {
+                name: horizon.is_now @ self.stores[name].charge_kw * store.bought_per_kw(plant)
+                for name, store in plant.stores.items()
+            }
+            if "battery" in charging_kw:
+                self.constraints.append(charging_kw.pop("battery") <= horizon.charging_room_kw[0])
+            if charging_kw:
+                self.constraints.append(sum(charging_kw.values()) <= horizon.charging_room_kw[1])
 
     def read(self, solution: Solution, horizon: MpcHorizon, slots: Slots, site_limit_kw: float | None) -> Plan:
         ice, zone, zeros = self.stores.get("ice"), self.blocks.get("building"), np.zeros(len(horizon.other_kw))

@@ -52,7 +52,8 @@ class Storage:
     """The load that the cooling stores must take anyway, since the chiller is too small for it."""
 
     @classmethod
-    def of(cls, plant: Plant, stores: Sequence[Store], cooling_kw: Floats, wetbulb_c: Floats) -> "Storage":
+    def of(cls, plant: Plant, stores: Sequence[Store], cooling_kw: Floats, wetbulb_c: Floats, least_cop: float = 0.0) -> "Storage":
+        """Cooling from a store spares what the chiller's curve says, but no more than it would at `least_cop`."""
         electric = [store for store in stores if store.carrier == "electric"]
         power_kw = sum(store.usual_discharge_kw() for store in electric)
         if len(electric) == len(stores) or not plant.chiller:
@@ -65,6 +66,7 @@ class Storage:
         # Weighted by the load, since the stores are used where that is high.
         spared, taken = np.vdot(before_kw - after_kw, cooling_kw), np.vdot(served_kw - left_kw, cooling_kw)
         per_cooling = float(spared / taken) if min(spared, taken) > 0 else 1 / plant.chiller.cop
+        per_cooling = min(per_cooling, 1 / least_cop) if least_cop else per_cooling
         owed_kw = per_cooling * np.minimum(cooling_kw - served_kw, rate_kw)
         relief_kw = before_kw - after_kw + owed_kw
         pools = [StorePool.of(plant, stores, per_cooling, 0.0)]

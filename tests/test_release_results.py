@@ -10,11 +10,40 @@ from release.runs import RUNS
 MEANS_BEYOND_THE_IDEAL = "the run has means that the ideal lacks, so it has no capture"
 SHARED_END_STATE = "the ideal may end emptier at the price that a run pays"
 CAMPUS_RULE = "the campus's baseline runs its CHP, and the history leaves units running"
+NEW_FORECAST = "the learned forecast sets odd days aside, and knows public holidays"
+NEW_CONTROL = "the chillers have timers, the MPC plans against scenarios, and the rules learn from cleaned history"
+HELD_BY_INVERTER = "at its limit the MPC asks for full power, which the inverter cuts to what the limit leaves"
+
+
+def controlled(*labels):
+    """The figures of these runs. The baseline, the ideal and users' own controllers keep theirs."""
+    return {f"{kind}.{label}.*": NEW_CONTROL for kind in ("runs", "series") for label in labels}
+
 
 # Figures that a correction moved: {run: {key pattern: reason}}. Their keys must still exist.
 CORRECTED = {
-    "replay-small-chiller": {"runs.*.capture": "what the smaller chiller saves is not the controller's"},
-    "large-office": {"runs.precooling.capture": MEANS_BEYOND_THE_IDEAL},
+    "replay-controllers": controlled("chiller-priority", "storage-priority", "threshold", "mpc")
+    | dict.fromkeys(["table.sum.*", "monthly_bill.sum.*"], NEW_CONTROL),
+    "replay-forecasts": controlled("perfect", "persistence", "short-exact")
+    | {"series.battery-only.sum.battery_request_kw": HELD_BY_INVERTER},
+    "replay-what-a-controller-sees": {"forecast.sum.*": NEW_FORECAST},
+    "replay-pv-ev": controlled("storage-priority", "mpc"),
+    "replay-small-chiller": controlled("chiller-priority", "mpc")
+    | {"runs.*.capture": "what the smaller chiller saves is not the controller's"},
+    "replay-cell-battery": {"series.mpc.sum.battery_request_kw": HELD_BY_INVERTER},
+    "replay-grid-limit": controlled("chiller-priority", "mpc"),
+    "replay-tiered-tariff": controlled("storage-priority", "mpc"),
+    "replay-ratchet": controlled("chiller-priority", "mpc")
+    | dict.fromkeys(["months.chiller-priority.*", "months.mpc.*"], NEW_CONTROL),
+    "replay-price-file": controlled("storage-priority") | {"series.mpc.sum.battery_request_kw": HELD_BY_INVERTER},
+    "replay-quarter-hours": controlled("storage-priority", "mpc"),
+    "size-validated": {"validation.*": NEW_CONTROL},
+    "gymnasium-episode": dict.fromkeys([f"observation_sums.{place}" for place in range(11, 35)], NEW_FORECAST),
+    "boptest-session": {"forecast.sum.LoadElectric": NEW_FORECAST},
+    "hybrid": dict.fromkeys(["closed_loop.billed_savings_usd", "series.closed-loop.*"], NEW_CONTROL),
+    "sweep": dict.fromkeys(["differences.*", "table.sum.*", "bills_usd.[1357]"], NEW_CONTROL),
+    "command-line": dict.fromkeys(["runs.storage-priority.*", "series.sum.*"], NEW_CONTROL),
+    "large-office": controlled("mpc") | {"runs.precooling.capture": MEANS_BEYOND_THE_IDEAL},
     "container-controllers": {
         "runs.*.capture": MEANS_BEYOND_THE_IDEAL,
         "ideal.*": SHARED_END_STATE,
@@ -48,6 +77,9 @@ TOLERANCES = {
     "campus": any_value("*gap", "*.start_*usd", "dispatch.sum.absorption-*") | {"*.cost_usd": 0.001, "*": 0.01},
 }
 
+# A validation enlarges the chiller until comfort holds, so another controller may need fewer attempts.
+LATER_ATTEMPTS = "validation.attempts.[1-9].*"
+
 RELATIVE = 1e-6
 ABSOLUTE = 1e-6  # for figures that are zero but for rounding
 RECORDED = read_results()
@@ -65,6 +97,8 @@ def faults(recorded, today, corrected, tolerances):
     found, used = [], set()
     for key, old in recorded.items():
         relative = next((share for pattern, share in tolerances.items() if fnmatchcase(key, pattern)), RELATIVE)
+        if key not in today and fnmatchcase(key, LATER_ATTEMPTS):
+            continue
         if key not in today:
             found.append(f"{key}: {old!r} -> missing")
         elif not agree(key, old, today[key], relative):
