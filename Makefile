@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint benchmarks reference
 
 demo: $(VENV)/.installed
 	$(BIN)/cosim compare office-chicago
@@ -18,6 +18,10 @@ lint: $(VENV)/.installed-dev
 
 benchmarks: $(VENV)/.installed-dev
 	for script in benchmarks/*.py; do echo "== $$script"; $(BIN)/python $$script || exit 1; done
+
+reference: $(VENV)/.installed
+	$(BIN)/cosim bench --half both --out results/reference
+	cp results/reference/runs.csv cosim/studies/bench/reference.csv
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

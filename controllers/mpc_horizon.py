@@ -23,7 +23,7 @@ from .slots import Layout, Slots
 
 _SURE_CAPACITY_SHARE = 0.96
 _RESERVE_SHARE = 0.05
-# Where a peak may call for stored energy, each hour by which a refill is put off costs this share of the price.
+# Where a peak may call for stored energy, each hour that a refill waits past the cheapest costs this share of a price.
 _READINESS_SHARE_PER_HOUR = 0.015
 _COMFORT_STANDARD_ERRORS = 1.5
 _LOOK_PAST_HORIZON_HOURS = 6
@@ -180,7 +180,11 @@ class HorizonBuilder:
 
     def _may_shave(self, observation: Observation, forecast: Forecast) -> bool:
         """Whether a peak could call for stored energy. It cannot while the load stays within a free tier of demand."""
-        if self._setup.grid_limit_kw is not None or self.plant.ice_assists or self._least_free_kw == 0:
+        if self._setup.grid_limit_kw is not None or self.plant.ice_assists:
+            return True
+        if self._is_cautious:  # it then buys only the energy that its scenarios or the prices call for
+            return False
+        if self._least_free_kw == 0:
             return True
         if self._highest_kw is None:
             self._highest_kw = float(observation.history().building_kw.max(initial=0.0))
@@ -210,9 +214,13 @@ class HorizonBuilder:
         charge_usd_per_kw = delay_usd_per_kw
         if may_shave and self._risk and end < len(price):
             # Without this, a plan would refill only at the last moment that its highest scenario allows.
-            usd_per_kwh_hour = _READINESS_SHARE_PER_HOUR * self._prices.typical
-            charge_usd_per_kw = slots.delay * (usd_per_kwh_hour * store.bought_per_kw(self.plant) * self._hours**2)
-            usd_per_kwh += usd_per_kwh_hour * slots.steps * self._hours / gain_in
+            usd_per_kwh_step = _READINESS_SHARE_PER_HOUR * self._prices.typical * self._hours
+            cheapest = int(price[now:end].argmin())
+            late_usd_per_kwh = usd_per_kwh_step * np.maximum(slots.first - cheapest, 0)
+            charge_usd_per_kw = charge_usd_per_kw + late_usd_per_kwh * slots.length * self._hours * store.bought_per_kw(
+                self.plant
+            )
+            usd_per_kwh += usd_per_kwh_step * (slots.steps - cheapest) / gain_in
         target_kwh, ties = target_soc * store.full_kwh, (charge_usd_per_kw, discharge_usd_per_kw)
         return EndValue(slots.is_last, target_kwh, float(usd_per_kwh), *ties, float(spare_usd_per_kwh))
 

@@ -13,7 +13,6 @@ from cosim.protocols import History, Observation, Rates, Setup
 
 # With less than a week, some type of day may never have been seen.
 ENOUGH_DAYS = 7
-MOVE = 1
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class PastDays:
         load_kw = other_kw + setup.plant.chiller_electric_kw(cooling_kw, wetbulb_c) if is_plain else building_kw
         types = day_types(history.rates.times[steps][::per_day], setup.holidays)
         kept = np.flatnonzero(screen(other_kw, types) == Day.ORDINARY)
-        if MOVE and len(kept):
+        if len(kept):
             load_kw = load_kw.copy()
             load_kw[kept] += _to_latest_level_kw(other_kw[kept], types[kept])[:, None]
         return cls(

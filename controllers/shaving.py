@@ -52,7 +52,9 @@ class Storage:
     """The load that the cooling stores must take anyway, since the chiller is too small for it."""
 
     @classmethod
-    def of(cls, plant: Plant, stores: Sequence[Store], cooling_kw: Floats, wetbulb_c: Floats, least_cop: float = 0.0) -> "Storage":
+    def of(
+        cls, plant: Plant, stores: Sequence[Store], cooling_kw: Floats, wetbulb_c: Floats, least_cop: float = 0.0
+    ) -> "Storage":
         """Cooling from a store spares what the chiller's curve says, but no more than it would at `least_cop`."""
         electric = [store for store in stores if store.carrier == "electric"]
         power_kw = sum(store.usual_discharge_kw() for store in electric)

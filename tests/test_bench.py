@@ -27,7 +27,11 @@ def test_a_case_is_scored_by_its_dollars_and_a_controller_by_its_cases():
 
 @pytest.mark.parametrize(
     ("arguments", "said"),
-    [({"half": "tset"}, "unknown half"), ({"quick": True, "half": "test"}, "tuning half"), ({"controllers": "mcp"}, "mpc")],
+    [
+        ({"half": "tset"}, "unknown half"),
+        ({"quick": True, "half": "test"}, "tuning half"),
+        ({"controllers": "mcp"}, "mpc"),
+    ],
 )
 def test_a_slip_is_refused_before_any_run(arguments, said):
     with pytest.raises(cosim.InputError, match=said):

@@ -100,5 +100,5 @@ def test_in_energyplus_a_controller_that_chatters_cannot_short_cycle_the_chiller
     days = {"period.start": "2017-07-10", "period.days": 1, "period.history_days": 0, "ice.capacity_kwh": 40_000}
     series = cosim.run("office-chicago", chatter, overrides=days).timeseries["chatter"]
     on_steps, off_steps = lengths_of_runs(series["chiller_cooling_kw"].to_numpy()[36:68] > 0.01)
-    assert set(on_steps) == {5} or set(on_steps) == {4}
-    assert set(off_steps) == {2}
+    # It starts in an even step, runs four, and stops at the next odd one. It rests two, and the odd one after them.
+    assert (set(on_steps), set(off_steps)) == ({5}, {3})

@@ -12,7 +12,7 @@ from cosim.optimize.tariff import TariffBlock
 
 # A limit that proves too low empties the stores early, so the peak ends above what foresight would have held.
 # This is that peak's distance from the limit, in multiples of the distance that foresight needed.
-OVERSHOOT = 2.4
+OVERSHOOT = 2.0
 
 
 @dataclass(frozen=True)
