@@ -144,7 +144,7 @@ class HorizonBuilder:
     def _charging_room_kw(self, observation: Observation, forecast: Forecast, big_m_kw: float) -> Floats:
         """Under the peak so far. The inverter holds that itself, so only other stores allow for the highest load."""
         loads_kw = np.array([min(forecast.load_kw[0], observation.building_kw), forecast.scenarios_kw[:, 0].max()])
-        return np.clip(paid_peak_kw(self._setup.rates, observation) - loads_kw, 0, big_m_kw)
+        return np.asarray(np.clip(paid_peak_kw(self._setup.rates, observation) - loads_kw, 0, big_m_kw))
 
     def _window(self, now: int, slots: Slots, forecast: Forecast) -> Window:
         hours = slots.length * self._hours
