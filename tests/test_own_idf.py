@@ -229,7 +229,8 @@ def pulses(observation):
 # Air-cooled, with a primary and a secondary loop; water-cooled, with variable flow.
 @pytest.mark.parametrize("name", ["ASHRAE901_HotelLarge_STD2019_Denver", "RefBldgHospitalNew2004_Chicago"])
 def test_ice_relieves_the_chillers_of_a_named_loop(name):
-    result = cosim.compare(scenario(name, 30, chilled_water_loop="coolsys1") | {"ice": ICE}, [pulses], workers=1)
+    ice = ICE | {"min_run_minutes": 0}  # so that a pulse lasts one step
+    result = cosim.compare(scenario(name, 30, chilled_water_loop="coolsys1") | {"ice": ice}, [pulses], workers=1)
     series = result.timeseries["pulses"]
     change = (series - result.timeseries["baseline"]).reset_index()
     assert series["ice_kw"].iloc[[4, 26]].tolist() == pytest.approx([140, -100], abs=0.01)
