@@ -29,7 +29,8 @@ def pulses(observation):
 
 @pytest.fixture(scope="module")
 def hot_days():
-    return cosim.compare("office-chicago", [idle, pulses, "mpc:forecast=perfect"], overrides=HOT_DAYS, workers=1)
+    overrides = HOT_DAYS | {"ice.min_run_minutes": 0, "chiller.min_rest_minutes": 0}  # so that a pulse lasts one step
+    return cosim.compare("office-chicago", [idle, pulses, "mpc:forecast=perfect"], overrides=overrides, workers=1)
 
 
 @pytest.fixture(scope="module")
