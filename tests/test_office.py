@@ -16,6 +16,8 @@ from cosim.loop.case import Case
 
 # Monday 17 July opens Chicago's hottest days, and has the month's highest cooling load.
 HOT_DAYS = {"period.start": "2017-07-17", "period.days": 3, "period.history_days": 2}
+# With these timers off, a pulse lasts one step.
+PULSED_DAYS = HOT_DAYS | {"ice.min_run_minutes": 0, "chiller.min_rest_minutes": 0}
 CHARGE_STEP, MELT_STEP, FLOOD_STEP = 8, 52, 86
 
 
@@ -29,8 +31,7 @@ def pulses(observation):
 
 @pytest.fixture(scope="module")
 def hot_days():
-    overrides = HOT_DAYS | {"ice.min_run_minutes": 0, "chiller.min_rest_minutes": 0}  # so that a pulse lasts one step
-    return cosim.compare("office-chicago", [idle, pulses, "mpc:forecast=perfect"], overrides=overrides, workers=1)
+    return cosim.compare("office-chicago", [idle, pulses, "mpc:forecast=perfect"], overrides=PULSED_DAYS, workers=1)
 
 
 @pytest.fixture(scope="module")
@@ -85,7 +86,7 @@ def test_the_optimisers_chiller_is_within_5_percent_of_energypluss(hot_days, mpc
 
 
 def test_the_same_inputs_give_the_same_results(hot_days, mpc):
-    again = cosim.run("office-chicago", "mpc:forecast=perfect", overrides=HOT_DAYS)
+    again = cosim.run("office-chicago", "mpc:forecast=perfect", overrides=PULSED_DAYS)
     pd.testing.assert_frame_equal(again.timeseries["mpc:forecast=perfect"], mpc, check_exact=True)
 
 
