@@ -13,6 +13,8 @@ _LONGEST_LEAD_HOURS = 175
 _ISSUE_HOURS = 6
 _ERROR_MEMORY_HOURS = 8
 _SOLAR_ERROR_SHARE = 0.25
+# Fainter light does not show how cloudy the day is.
+_DAYLIGHT_W_PER_M2 = 50
 
 
 def _temperature_error_k(lead_hours: Floats) -> Floats:
@@ -45,6 +47,8 @@ class WeatherForecast:
         forecast = self._issue[1][rows]
         lasting, fresh = _error_shares(steps, self._step_hours)
         forecast[1:, :2] += lasting[:, None] * (self._truth[now - 1, :2] - forecast[0, :2])
+        if (sun_w_per_m2 := self._truth[now - 1, 2]) > _DAYLIGHT_W_PER_M2:
+            forecast[1:, 2] /= 1 + lasting * (forecast[0, 2] / sun_w_per_m2 - 1)
         return forecast[1:], _temperature_error_k(rows[1:] * self._step_hours) * fresh
 
     def _make_issue(self, issued: int) -> Floats:
