@@ -49,7 +49,8 @@ class Mpc:
             limit_kw = min(limit_kw, paid_peak_kw(self._setup.rates, observation))
         if plan.at_limit[slot] and (battery := self._setup.plant.battery):
             # The step is to end at the limit, and only the inverter can tell what power that takes.
-            request["battery_kw"] = max(battery_kw, 0.0) if is_cautious else battery.power_kw
+            # Where that would raise the peak, the battery takes no more than was planned.
+            request["battery_kw"] = max(battery_kw, 0.0) if is_cautious or plan.raises_limit else battery.power_kw
         return replace(
             action_of(request),
             grid_limit_kw=limit_kw if limit_kw < np.inf else None,

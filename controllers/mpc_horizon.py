@@ -212,14 +212,13 @@ class HorizonBuilder:
         # A cooling store cannot answer within a step, so it goes first and an electric one stays in reserve.
         discharge_usd_per_kw = delay_usd_per_kw if store.carrier == "cooling" else -delay_usd_per_kw
         charge_usd_per_kw = delay_usd_per_kw
-        if may_shave and self._risk and end < len(price):
+        if may_shave and self._risk and end < len(price) and store.carrier == "electric":
             # Without this, a plan would refill only at the last moment that its highest scenario allows.
+            # Ice is left out, as it would be made from the battery's reserve while the peak still lasts.
             usd_per_kwh_step = _READINESS_SHARE_PER_HOUR * self._prices.typical * self._hours
             cheapest = int(price[now:end].argmin())
             late_usd_per_kwh = usd_per_kwh_step * np.maximum(slots.first - cheapest, 0)
-            charge_usd_per_kw = charge_usd_per_kw + late_usd_per_kwh * slots.length * self._hours * store.bought_per_kw(
-                self.plant
-            )
+            charge_usd_per_kw = charge_usd_per_kw + late_usd_per_kwh * slots.length * self._hours
             usd_per_kwh += usd_per_kwh_step * (slots.steps - cheapest) / gain_in
         target_kwh, ties = target_soc * store.full_kwh, (charge_usd_per_kw, discharge_usd_per_kw)
         return EndValue(slots.is_last, target_kwh, float(usd_per_kwh), *ties, float(spare_usd_per_kwh))

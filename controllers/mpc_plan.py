@@ -32,6 +32,8 @@ class Plan:
     at_limit: Bools
     is_peak: Bools
     """The meter is at the limit, or would be over the present one with idle storage."""
+    raises_limit: bool
+    """The present limit lies above what the month will be billed anyway."""
     added_kw: Floats
     """To the load with idle storage, by all but the electric stores."""
     lift_k: Floats
@@ -66,6 +68,10 @@ class MpcDispatch(Dispatch):
             limit_kw=limit_kw,
             at_limit=at_limit,
             is_peak=is_peak,
+            raises_limit=any(
+                limit_kw[slots.now] > charge.floor_kw + max(charge.allowance_kw, 0) + SLACK_KW
+                for charge in (horizon.risk.charges if horizon.risk else ())
+            ),
             added_kw=zeros if self.risk is None or self.risk.added_kw is None else solution[self.risk.added_kw],
             lift_k=solution[zone.lift_k] if isinstance(zone, ZoneBlock) else zeros,
             extra_heat_kw=solution[zone.electric_kw] if isinstance(zone, ZoneBlock) else zeros,

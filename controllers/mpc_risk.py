@@ -6,6 +6,7 @@ import numpy as np
 
 from cosim.adapter import state_of
 from cosim.arrays import Floats
+from cosim.forecast.forecaster import NORMAL_SCORES
 from cosim.optimize.peak_risk import ChargeRisk, EnergyCuts, PeakRisk
 from cosim.plant.plant import Plant
 from cosim.protocols import Forecast, Observation, Setup
@@ -21,6 +22,8 @@ _LASTING = np.array([0.5, 1.0, 0.0, 1.0, 0.0, 0.5])
 # The chance that every scenario is too high, so that a limit is paid for though all of them would have passed it.
 _ALL_TOO_HIGH = 0.04
 _SCENARIO_HOURS = 24
+# A few past days show no rare miss, so the highest scenario is moved out to this many standard errors.
+_TAIL_ERRORS = 3.5
 
 
 class MonthRisk:
@@ -87,10 +90,7 @@ class MonthRisk:
         """`added_kw` is by step what the last plan added to the load through devices that do not respond."""
         setup, now = self._setup, observation.step - self.span.start
         steps = min(len(forecast.load_kw), round(_SCENARIO_HOURS / self._hours), self._prices.shape[1] - now)
-        loads_kw, added_kw = (
-            forecast.scenarios_kw[: None if setup.forecast_states_error else 1, :steps],
-            added_kw[:steps],
-        )
+        loads_kw, added_kw = self._scenarios_kw(forecast, steps), added_kw[:steps]
         group_of_step = self._coverage.group_of_step[now : now + steps]
         shaving = Shaving(loads_kw + added_kw, group_of_step, len(self.groups), self._storage, self._hours)
         surprise_kw = np.zeros(len(loads_kw))
@@ -121,6 +121,12 @@ class MonthRisk:
             is_now=slots.is_now,
             is_this_month=(np.arange(2) == setup.rates.month[observation.step] % 2).astype(float),
         )
+
+    def _scenarios_kw(self, forecast: Forecast, steps: int) -> Floats:
+        loads_kw = forecast.scenarios_kw[: None if self._setup.forecast_states_error else 1, :steps].copy()
+        if len(loads_kw) >= len(NORMAL_SCORES):  # among fewer, one scenario would weigh too much for a rare miss
+            loads_kw[loads_kw.sum(axis=1).argmax()] = (forecast.load_kw + _TAIL_ERRORS * forecast.error_kw)[:steps]
+        return loads_kw
 
     def _inverter_kw(self, observation: Observation) -> float:
         battery = self._plant.battery

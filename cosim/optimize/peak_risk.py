@@ -41,7 +41,10 @@ class ChargeRisk:
 
 @dataclass(frozen=True)
 class EnergyCuts:
-    """The electric stores must hold what a scenario draws in a stretch of time. There is a row for each such cut."""
+    """The electric stores must hold what a scenario draws in a stretch of time. There is a row for each such cut.
+
+    The first half of the rows start now, and the second half later. Scenarios run fastest.
+    """
 
     kwh_per_stored: dict[str, Data]
     """By store and row: the electricity that a stored kWh spares, or 0 if the stretch starts with full stores."""
@@ -72,7 +75,8 @@ class PeakRiskBlock(Block):
     """One limit L for each charge is held now, whatever comes. Each scenario s then ends with a peak Y_s:
 
         cost = mean over s of cost_s(Y_s),   Y_s >= L,   Y_s >= the peak that the stores' power leaves
-        hours_s (L + (Y_s - L) / OVERSHOOT) + E >= need_s   for each energy cut
+        hours_s (L + (Y_s - L) / OVERSHOOT) + E >= need_s   for each stretch that starts now
+        hours_s Y_s >= need_s   for each that starts later with full stores, when the limit can be chosen again
 
     E is what the stores hold after the plan's first step. The plan itself, which follows the expected load, keeps
     that step under L and its later ones under the mean of Y_s. Where several charges cover a step, the lowest counts.
@@ -98,13 +102,13 @@ class PeakRiskBlock(Block):
                     risk.is_now @ meter.grid_kw <= limit_kw + charge.allowance_kw,
                     risk.is_this_month @ meter.peaks_kw[charge.index] <= cp.sum(peak_kw) / peak_kw.size,
                 ]
-        levels_kw = [
-            (1 - 1 / OVERSHOOT) * self._lowest([self.limits_kw[one] for one in group])
-            + self._lowest([peaks_kw[one] for one in group]) / OVERSHOOT
-            for group in risk.groups
-        ]
         if risk.cuts:
-            self._hold(risk.cuts, levels_kw)
+            self._hold(risk.cuts, [self._levels_kw(group, peaks_kw) for group in risk.groups])
+
+    def _levels_kw(self, group: tuple[int, ...], peaks_kw: list[Expression]) -> Expression:
+        """By scenario for the stretches that start now, and then for the later ones."""
+        limit_kw, peak_kw = (self._lowest([kw[one] for one in group]) for kw in (self.limits_kw, peaks_kw))
+        return cp.hstack([limit_kw + (peak_kw - limit_kw) / OVERSHOOT, peak_kw])
 
     def _peak_kw(self, charge: ChargeRisk, limit_kw: Expression) -> Expression:
         peak_kw, segments_kw = cp.Variable(charge.least_kw.shape), cp.Variable(charge.widths_kw.shape)
@@ -138,8 +142,9 @@ class PeakRiskBlock(Block):
         return lowest_kw
 
     def _hold(self, cuts: EnergyCuts, levels_kw: list[Expression]) -> None:
-        scenario = np.arange(cuts.need_kwh.size) % levels_kw[0].size
-        spared_kwh = sum(cp.multiply(cuts.hours[group], kw[scenario]) for group, kw in enumerate(levels_kw))
+        rows, scenarios = np.arange(cuts.need_kwh.size), levels_kw[0].size // 2
+        level_of_row = rows % scenarios + scenarios * (rows >= len(rows) // 2)
+        spared_kwh = sum(cp.multiply(cuts.hours[group], kw[level_of_row]) for group, kw in enumerate(levels_kw))
         for name, kwh_per_stored in cuts.kwh_per_stored.items():
             spared_kwh += kwh_per_stored * self._now(self._dispatch.stores[name].stored_kwh)
         if self.added_kw is not None:
