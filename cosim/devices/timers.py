@@ -14,7 +14,7 @@ _LONGEST_MINUTES = 720
 TimerMinutes = Annotated[float, Field(ge=0, le=_LONGEST_MINUTES)]
 
 # Our assumption, for a machine whose `start_usd` is not stated.
-START_USD_PER_KW = 0.003
+START_USD_PER_KW = 0.005
 NO_TIMERS = {"min_run_minutes": 0.0, "min_rest_minutes": 0.0, "start_usd": 0.0}
 
 
