@@ -1,6 +1,7 @@
-"""The control step and a year's sizing, today against the released commit, taking turns in one run.
+"""The control step, a replayed month and a year's sizing, today against the released commit, taking turns in one run.
 
-It needs the git history. Each version first simulates the sizing's year, or reads it from the cache, off the clock.
+It needs the git history and the benchmark's music building. Each version first simulates the sizing's year, or reads
+it from the cache, off the clock.
 """
 
 import json
@@ -11,8 +12,11 @@ import tempfile
 from pathlib import Path
 from statistics import median
 
+from cosim.studies.bench.meters import METERS
+
 RELEASE, ROUNDS = "bfbc4d3", 7
 ROOT = Path(__file__).parent.parent
+METER = METERS["music"].fetch().resolve()
 MEASURE = """
 import json, sys, time
 from statistics import mean
@@ -30,18 +34,28 @@ class Timed(Mpc):
         return action
 
 cosim.run("office-chicago", Timed, overrides={"period.days": 7, "period.history_days": 7})
+replay = {
+    "period": {"start": "2019-09-01", "days": 30, "history_days": 60},
+    "building": {"emulator": "replay", "load": sys.argv[2], "load_column": "RealPower", "unit": "kW"},
+    "tariff": {"energy_usd_per_kwh": 0.08, "demand_usd_per_kw": 20},
+    "battery": {"energy_kwh": 64, "power_kw": 32},
+}
+started_s = time.process_time()
+cosim.run(replay, "mpc", overrides={"building.time_zone": "America/Los_Angeles"})
+replay_s = time.process_time() - started_s
 size, started_s = cosim.size, time.process_time()
 size("size-chicago", workers=1)
 sizing_s = time.process_time() - started_s
 steps_ms = {"control step, ms": 1000 * mean(steps_s), "the same after the first, ms": 1000 * mean(steps_s[1:])}
-print(json.dumps(steps_ms | {"sizing, s": sizing_s}))
+print(json.dumps(steps_ms | {"replayed month, s": replay_s, "sizing, s": sizing_s}))
 """
 
 
 def measure(source):
     """In processor time, which other work on the machine disturbs least."""
     environment = os.environ | {"PYTHONPATH": str(source), "OPENBLAS_NUM_THREADS": "1"}
-    return json.loads(subprocess.check_output([sys.executable, "-c", MEASURE, source], cwd=source, env=environment))
+    command = [sys.executable, "-c", MEASURE, source, METER]
+    return json.loads(subprocess.check_output(command, cwd=source, env=environment))
 
 
 with tempfile.TemporaryDirectory() as folder:

@@ -1,7 +1,10 @@
+import json
+
 import pandas as pd
 import pytest
 
 import cosim
+from cosim.studies.bench import study
 from cosim.studies.bench.scores import COLUMNS, scores
 from cosim.studies.bench.suite import months
 
@@ -36,3 +39,31 @@ def test_a_case_is_scored_by_its_dollars_and_a_controller_by_its_cases():
 def test_a_slip_is_refused_before_any_run(arguments, said):
     with pytest.raises(cosim.InputError, match=said):
         cosim.bench(**arguments)
+
+
+def test_the_stored_scores_cover_every_month_with_every_usual_controller():
+    every = pd.DataFrame([one.labels for one in months()])
+    stored = study._reference(every)
+    assert len(stored) == 3 * len(every) == len(stored.drop_duplicates([*every.columns, "controller"]))
+    assert (stored["savings_usd"] <= stored["ideal_savings_usd"]).all()
+
+
+def test_a_file_is_scored_beside_the_stored_controllers_and_a_second_run_resumes(tmp_path, monkeypatch):
+    monkeypatch.setattr(study, "months", lambda: [one for one in months() if one.site == "steel"])
+    (tmp_path / "idle.py").write_text("import cosim\ndef control(observation):\n    return cosim.Action()\n")
+    for reused in (0, 1):
+        cosim.bench([tmp_path / "idle.py", "storage-priority"], quick=True, out=tmp_path / "out", workers=1)
+        summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+        assert summary["reused"] == reused
+    idle, rule = summary["scores"].values()
+    assert (idle["median_capture"], idle["battery_cycles_per_day"], idle["cases"]) == (0, 0, 1)
+    # If this fails, `make reference` is due.
+    assert rule["median_capture"] == pytest.approx(summary["reference"]["storage-priority"]["median_capture"], abs=1e-3)
+
+
+def test_without_the_meter_files_the_office_runs_alone_and_that_is_said(tmp_path, monkeypatch):
+    monkeypatch.setenv("COSIM_DATA", str(tmp_path))
+    monkeypatch.setattr(study, "months", lambda: [one for one in months() if one.site in ("steel", "office-phoenix")])
+    result = cosim.bench("chiller-priority", quick=True, workers=1)
+    assert list(result.summary["scores"]["chiller-priority"]["parts"]) == ["office"]
+    assert "Only the office was run" in result.page().html()

@@ -5,10 +5,11 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import office_like, replay
+from helpers import LOSSLESS, office_like, replay
 
 import cosim
 from cosim.controllers.shaving import Shaving, Storage, StorePool
+from cosim.forecast.weather import WeatherForecast
 
 SITE = {
     "tariff": {"energy_usd_per_kwh": 0.08, "demand_usd_per_kw": 20},
@@ -107,3 +108,32 @@ def test_with_two_workdays_of_history_no_controller_sets_a_weekends_peak_by_char
     series = cosim.run(site(tmp_path, load_kw, 2, "2017-07-08"), controller).timeseries[controller]
     peak_before_kw = series["grid_kw"].cummax().shift(fill_value=0)
     assert (series["grid_kw"] <= np.maximum(peak_before_kw, series["building_kw"]) + 1e-6).all()
+
+
+@pytest.mark.parametrize(("ratchet", "peak_kw"), [({}, 150), ({"ratchet_share": 1}, 100)])
+def test_a_peak_is_priced_with_the_later_month_that_a_ratchet_bills(tmp_path, ratchet, peak_kw):
+    # On Friday 30 June, a kW more for two cheap hours earns $1. It costs $0.80, and again in July under a ratchet.
+    cheap = {"days": "weekdays", "start_hour": 0, "end_hour": 2, "energy_usd_per_kwh": 0.1}
+    tariff = {"energy_usd_per_kwh": 0.6, "demand_usd_per_kw": 0.8, "periods": {"cheap": cheap}} | ratchet
+    battery = {"energy_kwh": 100, "power_kw": 50, "initial_soc": 0} | LOSSLESS
+    scenario = site(tmp_path, np.full(17 * 24, 100.0), 14, "2017-06-30", tariff=tariff, battery=battery)
+    result = cosim.run(scenario, "mpc", overrides={"controller.horizon_hours": 72})
+    assert result.timeseries["mpc"]["grid_kw"][:24].max() == pytest.approx(peak_kw)
+
+
+def test_weather_that_has_nothing_to_do_with_the_load_does_not_spoil_the_forecast(tmp_path):
+    load_kw = office_like(28 + 7)[0]
+    forecasts = [
+        cosim.run(site(tmp_path, load_kw, site=keys | {"country": "KR"}), "mpc").summary["runs"]["mpc"]["details"]
+        for keys in ({}, {"weather": "denver"})
+    ]
+    without_kw, wrong_kw = (one["forecast"]["mean_absolute_error_kw"] for one in forecasts)
+    assert wrong_kw < 1.05 * without_kw
+
+
+def test_the_sunshine_forecast_goes_on_from_what_was_last_measured():
+    # The error lasts for 8 h, so a quarter of an hour renews sqrt(1 - exp(-1 / 16)) of its 25 %, which is 6.2 %.
+    steady = pd.DataFrame({"drybulb_c": 25.0, "wetbulb_c": 15.0, "solar_w_per_m2": 800.0}, index=range(2000))
+    weather = WeatherForecast(steady, 0.25, seed=0)
+    errors = [weather.coming(now, 1)[0][0, 2] / 800 - 1 for now in range(1, 1500)]
+    assert np.median(np.abs(errors)) == pytest.approx(0.6745 * 0.062, rel=0.2)

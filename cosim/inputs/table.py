@@ -62,8 +62,10 @@ class Table:
             try:
                 if not _NUMBER.fullmatch(cell) or (group_mark in cell and not _GROUPED[group_mark].fullmatch(cell)):
                     raise ValueError
-                values[row] = float(re.sub(rf"[{group_mark}' ]", "", cell).replace(",", "."))
-                if abs(values[row]) > 1e15:
+                values[row] = value = float(
+                    cell.replace(group_mark, "").replace("'", "").replace(" ", "").replace(",", ".")
+                )
+                if abs(value) > 1e15:
                     raise ValueError
             except ValueError:
                 raise InputError(f"{self.path}, line {self.rows[row][0]}: '{cell[:40]}' is not a number.") from None
