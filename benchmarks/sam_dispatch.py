@@ -5,7 +5,6 @@ takes yesterday's load for today's. Its look-ahead dispatch knows the day's load
 """
 
 from functools import cache
-from importlib.resources import files
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from PySAM import Battery, BatteryTools
 import cosim
 from cosim.loop.case import Case
 from cosim.studies.bench.meters import METERS
-from cosim.studies.bench.scores import MONTH, by_case
+from cosim.studies.bench.scores import MONTH, by_case, stored_runs
 from cosim.studies.bench.suite import SUITE, Month, months
 
 FORECASTS = {"SAM, look-behind": 1, "SAM, look-ahead": 0}
@@ -63,7 +62,7 @@ def meters_kw(site, first_day):
     return month_kw, {label: kw[-len(month_kw) :] for label, kw in with_sam.items()}
 
 
-stored = pd.read_csv(files("cosim.studies.bench") / "reference.csv").query("half == 'test' and part == 'meters'")
+stored = stored_runs().query("half == 'test' and part == 'meters'")
 rows = []
 for month in (one for one in months() if (one.half, one.part) == ("test", "meters")):
     case, (bare_kw, with_sam) = Case.prepare(month.scenario(PATHS)), meters_kw(month.site, month.first_day)

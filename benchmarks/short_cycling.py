@@ -3,13 +3,11 @@
 The stored scores are those with the timers on. The ideal has no timers, so it is the same for both.
 """
 
-from importlib.resources import files
-
 import pandas as pd
 
 import cosim
 from cosim.devices.timers import NO_TIMERS
-from cosim.studies.bench.scores import MONTH, scores
+from cosim.studies.bench.scores import MONTH, scores, stored_runs
 from cosim.studies.bench.suite import months
 from cosim.studies.pool import Pool
 
@@ -24,8 +22,7 @@ def without_timers(month):
 
 
 if __name__ == "__main__":
-    stored = pd.read_csv(files("cosim.studies.bench") / "reference.csv").fillna({"breaches": ""})
-    on = stored.query("half == 'test' and part == 'office' and controller == 'mpc'").assign(controller="timers on")
+    on = stored_runs().query("half == 'test' and part == 'office' and controller == 'mpc'")
     chosen = [one for one in months() if (one.half, one.part) == ("test", "office")]
     with Pool() as pool:
         rows = [row for _, row in pool.unordered(without_timers, ((one, (one,)) for one in chosen))]

@@ -5,7 +5,7 @@ import pytest
 
 import cosim
 from cosim.studies.bench import study
-from cosim.studies.bench.scores import COLUMNS, scores
+from cosim.studies.bench.scores import COLUMNS, scores, stored_runs
 from cosim.studies.bench.suite import months
 
 
@@ -43,7 +43,7 @@ def test_a_slip_is_refused_before_any_run(arguments, said):
 
 def test_the_stored_scores_cover_every_month_with_every_usual_controller():
     every = pd.DataFrame([one.labels for one in months()])
-    stored = study._reference(every)
+    stored = every.merge(stored_runs())
     assert len(stored) == 3 * len(every) == len(stored.drop_duplicates([*every.columns, "controller"]))
     assert (stored["savings_usd"] <= stored["ideal_savings_usd"]).all()
 

@@ -1,5 +1,6 @@
 """From the runs of single months to the score of a controller."""
 
+from importlib.resources import files
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,12 @@ def _row(case: Case, run: Run, promise: Promise) -> dict[str, Any]:
 
 def _starts(run: Run) -> float:
     return sum(run.metrics[name] for name in STARTS)
+
+
+def stored_runs() -> pd.DataFrame:
+    """The built-in controllers' runs, as `make reference` last wrote them."""
+    with files("cosim.studies.bench").joinpath("reference.csv").open(encoding="utf-8") as file:
+        return pd.read_csv(file, converters={"breaches": str})
 
 
 def by_case(runs: pd.DataFrame) -> pd.DataFrame:

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +19,7 @@ from cosim.report.page import Page
 from cosim.studies.batch import run_batch, with_whole_paths
 from cosim.studies.bench.meters import METERS
 from cosim.studies.bench.report import bench_page
-from cosim.studies.bench.scores import COLUMNS, MONTH, by_case, score_month, scores
+from cosim.studies.bench.scores import COLUMNS, MONTH, by_case, score_month, scores, stored_runs
 from cosim.studies.bench.suite import HALVES, PARTS, SUITE, Month, months
 from cosim.studies.case_cache import CaseCache
 from cosim.studies.output import STUDY_FILES, OutputFolder, summary_head
@@ -116,7 +115,8 @@ def bench(
     left_out = list(dict.fromkeys(month.site for month in chosen if month not in present))
     choice = {"half": half, "quick": quick, "left_out": left_out, "reused": batch.reused}
     notes = [_missing_note(left_out, present, missing[0])] if missing else []
-    return Bench(present[0].scenario(paths), choice, notes, _reference(runs), runs, failures)._saved_to(out)
+    reference = runs[MONTH].drop_duplicates().merge(stored_runs(), on=MONTH)
+    return Bench(present[0].scenario(paths), choice, notes, reference, runs, failures)._saved_to(out)
 
 
 def _chosen(quick: bool, half: str, part: str | None) -> list[Month]:
@@ -169,10 +169,3 @@ def _whole_cases(outcomes: Mapping[Month, Mapping[str, Any]]) -> pd.DataFrame:
         for row in outcome["rows"]
     )
     return pd.DataFrame(rows, columns=COLUMNS).astype({"savings_usd": float})
-
-
-def _reference(runs: pd.DataFrame) -> pd.DataFrame:
-    """The stored runs of the same months."""
-    with files("cosim.studies.bench").joinpath("reference.csv").open(encoding="utf-8") as file:
-        stored = pd.read_csv(file).fillna({"breaches": ""})
-    return runs[MONTH].drop_duplicates().merge(stored, on=MONTH)
