@@ -45,6 +45,7 @@ def test_the_stored_scores_cover_every_month_with_every_usual_controller():
     every = pd.DataFrame([one.labels for one in months()])
     stored = every.merge(stored_runs())
     assert len(stored) == 3 * len(every) == len(stored.drop_duplicates([*every.columns, "controller"]))
+    assert [score["breaches"] for score in scores(stored).values()] == [0, 0, 0]
     assert (stored["savings_usd"] <= stored["ideal_savings_usd"]).all()
 
 

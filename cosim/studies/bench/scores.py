@@ -57,7 +57,7 @@ def _starts(run: Run) -> float:
 def stored_runs() -> pd.DataFrame:
     """The built-in controllers' runs, as `make reference` last wrote them."""
     with files("cosim.studies.bench").joinpath("reference.csv").open(encoding="utf-8") as file:
-        return pd.read_csv(file, converters={"breaches": str})
+        return pd.read_csv(file, dtype={"breaches": str}).fillna({"breaches": ""})
 
 
 def by_case(runs: pd.DataFrame) -> pd.DataFrame:
