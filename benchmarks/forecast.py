@@ -1,6 +1,6 @@
 """The learned forecast's error and calibration on the meters of the benchmark's test half, against two rivals.
 
-Every third day is forecast to its end, from midnight and from 10:00. The rivals are last week's load, and
+Every fifth day is forecast to its end, from midnight and from 10:00. The rivals are last week's load, and
 scikit-learn's gradient boosting, fitted anew on the same six weeks with the calendar and the latest loads.
 """
 
@@ -14,7 +14,7 @@ from cosim.studies.bench.meters import METERS
 from cosim.studies.bench.suite import months
 
 DAY, WEEK, HOUR = 96, 672, 4
-ORIGIN_HOURS, EVERY_DAYS, SHARES = (0, 10), 3, (0.1, 0.5, 0.9)
+ORIGIN_HOURS, EVERY_DAYS, SHARES = (0, 10), 5, (0.1, 0.5, 0.9)
 PATHS = {name: meter.fetch() for name, meter in METERS.items()}
 
 

@@ -1,7 +1,7 @@
 """SAM's peak-shaving dispatch on the meters of the benchmark's test half, beside the stored scores of our controllers.
 
 SAM runs its own battery model, sized like ours, and its meter is billed by our calculator. Its look-behind dispatch
-takes yesterday's load for today's. Its look-ahead dispatch knows the day's load, and shows that the set-up is sound.
+takes yesterday's load for today's. Its look-ahead dispatch knows the coming day's load.
 """
 
 from functools import cache
@@ -21,13 +21,16 @@ STEPS_PER_DAY, YEAR_STEPS, LEAD_DAYS, VOLTS = 96, 35040, 7, 500
 PATHS = {name: meter.fetch() for name, meter in METERS.items()}
 
 
-def sam_kw(load_kw, battery, forecast):
-    """What SAM's battery adds to the meter. SAM always runs a year, so the load is repeated to fill one."""
+def sam_kw(load_kw, first_step, battery, forecast):
+    """What SAM's battery adds to the meter. SAM runs a year, and resets its target in each calendar month.
+
+    So the load is put at its own place in the year, from `first_step` on, and is repeated to fill the rest.
+    """
     model = Battery.default("StandaloneBatteryCommercial")
     BatteryTools.battery_model_sizing(model, battery.power_kw, battery.energy_kwh, VOLTS, size_by_ac_not_dc=True)
     settings = {
         "timestep_minutes": 15,
-        "load": np.resize(load_kw, YEAR_STEPS).tolist(),
+        "load": np.roll(np.resize(load_kw, YEAR_STEPS), first_step).tolist(),
         "crit_load": [0.0] * YEAR_STEPS,
         "analysis_period": 1,
         "system_use_lifetime_output": 0,
@@ -42,7 +45,7 @@ def sam_kw(load_kw, battery, forecast):
     for name, value in settings.items():
         model.value(name, value)
     model.execute()
-    return -np.array(model.Outputs.batt_power[: len(load_kw)])
+    return -np.array(model.Outputs.batt_power[first_step : first_step + len(load_kw)])
 
 
 @cache
@@ -58,7 +61,8 @@ def meters_kw(site, first_day):
 
     month_kw = cosim.run(scenario, look).timeseries["look"]["building_kw"].to_numpy()
     load_kw = np.r_[seen[0], month_kw]
-    with_sam = {label: load_kw + sam_kw(load_kw, scenario.battery, choice) for label, choice in FORECASTS.items()}
+    first_step = (first_day.timetuple().tm_yday - 1 - LEAD_DAYS) * STEPS_PER_DAY
+    with_sam = {label: load_kw + sam_kw(load_kw, first_step, scenario.battery, one) for label, one in FORECASTS.items()}
     return month_kw, {label: kw[-len(month_kw) :] for label, kw in with_sam.items()}
 
 
