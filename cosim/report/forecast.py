@@ -25,6 +25,6 @@ def forecast_part(title: str, review: ForecastReview) -> Part:
     figure.add_trace(steps_line(steps["actual_kw"], "actual", colour(4), width=1.2))
     open_on(figure, pd.DatetimeIndex(steps.index), pd.DatetimeIndex(steps.index)[int(steps["actual_kw"].argmax())])
     rows = [[f"{day:%A} {day}", reason] for day, reason in sorted(review.days_set_aside.items())]
-    sentences.append("It did not learn from these days." if rows else "No day was set aside as odd.")
+    sentences.append("The table lists the days that it did not learn from." if rows else "No day was set aside as odd.")
     table = Table(["Day set aside", "Why"], rows, numeric=False) if rows else None
     return Part("Forecast against actual", " ".join(sentences), table, [figure])

@@ -14,6 +14,8 @@ from cosim.studies.bench.suite import PARTS, SUITE
 
 _STORED = " (stored)"
 _MOST_FAILURES = 5
+# Open ones, so that equal scores do not hide each other.
+_SYMBOLS = ("circle", "square-open", "diamond-open", "triangle-up-open")
 _LEGEND = (
     "A case is one site under one tariff, over all its months. Capture is the share of the ideal saving that was "
     "delivered. Breaches counts the cases with one. Starts are those of both chillers, and the time is the "
@@ -63,7 +65,7 @@ def _verdict(own: Mapping[str, Mapping[str, Any]]) -> str:
     label = max(fair, key=lambda label: fair[label]["median_capture"])
     lead = f"{label} does best: it captures" if len(own) > 1 else f"{label} captures"
     median, least = (percent(fair[label][key]) for key in ("median_capture", "least_capture"))
-    return f"{lead} a median of {median} of the ideal saving, and {least} in its worst case."
+    return f"{lead} a median of {median} of the ideal saving over all cases, and {least} in its worst."
 
 
 def _score_table(by_label: Mapping[str, Mapping[str, Any]]) -> Table:
@@ -98,7 +100,7 @@ def _case_table(cases: pd.DataFrame) -> Table:
 def _case_figure(cases: pd.DataFrame) -> Any:
     figure, names = new_figure([""], 130 + 22 * len(cases)), _case_names(cases)
     for position, label in enumerate(reversed(cases.columns)):
-        marker = {"color": colour(position), "size": 9}
+        marker = {"color": colour(position), "size": 9, "symbol": _SYMBOLS[position % len(_SYMBOLS)]}
         figure.add_trace(go.Scatter(x=100 * cases[label], y=names, name=text(label), mode="markers", marker=marker))
     figure.update_layout(hovermode="y unified")
     figure.update_xaxes(title_text="Capture (%)", hoverformat=".0f", rangemode="tozero")

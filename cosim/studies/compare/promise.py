@@ -8,7 +8,7 @@ import numpy as np
 from cosim.loop.breaches import GRID_LIMIT, UNSERVED_COOLING
 from cosim.loop.case import Case
 from cosim.loop.ledger import savings_usd
-from cosim.loop.run import Run, Tick
+from cosim.loop.run import STARTS, Run, Tick
 from cosim.optimize.ideal import Period, ideal_plan
 
 SMALLEST_SAVING_USD = 0.005
@@ -17,7 +17,7 @@ MODEL_ERROR_SHARE = 0.002
 
 # Of the cooling load. A simulated chiller may give a little more than its model allows.
 _UNSERVED_SHARE = 1e-4
-_NOT_PLANNED = ("unmet_hours", "discomfort_kh", "fallback_steps", "wall_s")
+_NOT_PLANNED = ("unmet_hours", "discomfort_kh", "fallback_steps", "wall_s", *STARTS)
 
 
 @dataclass(frozen=True)
