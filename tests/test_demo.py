@@ -6,11 +6,12 @@ RULES = ["chiller-priority", "storage-priority"]
 
 
 def test_the_demo():
-    table = cosim.compare("office-chicago", [*RULES, "mpc", "mpc:forecast=perfect"]).table
+    result = cosim.compare("office-chicago", [*RULES, "mpc", "mpc:forecast=perfect"])
+    table = result.table
     assert 0.9 <= table["capture"]["mpc:forecast=perfect"] <= 1  # the ideal has no timers
     assert table["chiller_starts"]["mpc"] <= 1.25 * table["chiller_starts"]["baseline"]
     assert table["ice_chiller_starts"]["mpc"] <= 2 * 31
-    assert table.loc["ideal", ["chiller_starts", "ice_chiller_starts"]].isna().all()  # nobody counts them
+    assert "chiller_starts" not in result.summary["ideal"]  # nothing counts them, so 0 would be wrong
     assert table["savings_usd"]["mpc"] > table["savings_usd"][RULES].max() > 0
     assert (table["unmet_hours"] <= table["unmet_hours"]["baseline"] + 1).all()
     assert not table["fallback_steps"].any()
