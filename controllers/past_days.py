@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from cosim.arrays import Floats, Ints
 from cosim.forecast.forecaster import day_types
-from cosim.forecast.odd_days import LEARNING_DAYS, LEVEL_DAYS, Day, screen
+from cosim.forecast.odd_days import LEARNING_DAYS, Day, running_median_kw, screen
 from cosim.protocols import History, Observation, Rates, Setup
 
 # With less than a week, some type of day may never have been seen.
@@ -51,10 +50,10 @@ class PastDays:
 
 def _to_latest_level_kw(days_kw: Floats, types: Ints) -> Floats:
     """What moves each day to the latest standing load, in case that has stepped."""
-    level_kw = np.zeros(len(days_kw))
+    level_kw: Floats = np.zeros(len(days_kw))
     for _ in range(2):
         usual_kw = np.array([(days_kw - level_kw[:, None])[types == kind].mean(axis=0) for kind in types])
-        level_kw = median_filter(np.median(days_kw - usual_kw, axis=1), LEVEL_DAYS, mode="nearest")
+        level_kw = running_median_kw(np.median(days_kw - usual_kw, axis=1), "edge")
     return np.asarray(level_kw[-1] - level_kw)
 
 

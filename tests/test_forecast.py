@@ -7,6 +7,7 @@ import tomli_w
 from helpers import PLAIN_CHILLER, STORAGE, cosim_command, office_like, replay
 
 import cosim
+from cosim.forecast.odd_days import running_median_kw
 from cosim.forecast.site import ForecasterCode, SiteForecaster
 from cosim.forecast.weather import WeatherForecast
 from cosim.inputs.datasets import weather_path
@@ -47,6 +48,22 @@ def test_learned_follows_a_step_in_the_standing_load_within_hours():
     assert predictor("learned", conditions(None, FOUR_WEEKS))(other_kw, 0 * other_kw, 24)["other_kw"] == pytest.approx(
         300
     )
+
+
+@pytest.mark.parametrize(
+    ("daily_kw", "ends", "expected_kw"),
+    [
+        ([7], "reflect", [7]),
+        ([1, 9], "reflect", [1, 9]),  # extended to 1 9 1 9 1 9
+        ([1, 9], "edge", [1, 9]),
+        ([1, 1, 1, 9], "reflect", [1, 1, 1, 1]),
+        ([1, 1, 1, 9], "edge", [1, 1, 1, 9]),
+        ([1, 1, 50, 1, 1, 9, 9, 9, 9], "edge", [1, 1, 1, 1, 9, 9, 9, 9, 9]),
+    ],
+)
+def test_the_running_median_of_a_few_days_reads_nothing_beyond_them(daily_kw, ends, expected_kw):
+    between_other_values = np.array([5.0, *daily_kw, 5.0])[1:-1]
+    assert running_median_kw(between_other_values, ends).tolist() == expected_kw
 
 
 def test_the_weather_forecast_is_seeded_and_about_two_kelvin_out_a_day_ahead():

@@ -1,9 +1,10 @@
 """Days of history that say little about the days to come: shut-downs, holidays that nobody declared, meter faults."""
 
 from enum import IntEnum
+from typing import Literal
 
 import numpy as np
-from scipy.ndimage import median_filter
+from numpy.lib.stride_tricks import sliding_window_view
 
 from cosim.arrays import Bools, Floats, Ints
 from cosim.forecast.forecaster import DAY_OFF, SATURDAY, WORKDAY
@@ -37,9 +38,14 @@ REASONS = {
 }
 
 
+def running_median_kw(daily_kw: Floats, ends: Literal["edge", "reflect"]) -> Floats:
+    """The median of the `LEVEL_DAYS` around each day. `ends` extends the series, as a mode of `np.pad`."""
+    return np.asarray(np.median(sliding_window_view(np.pad(daily_kw, LEVEL_DAYS // 2, ends), LEVEL_DAYS), axis=1))
+
+
 def standing_kw(days_kw: Floats) -> Floats:
     """The load that never switches off, by day. It follows a step, but not one odd night."""
-    return np.asarray(median_filter(np.quantile(days_kw, 0.1, axis=1), LEVEL_DAYS, mode="nearest"))
+    return running_median_kw(np.quantile(days_kw, 0.1, axis=1), "edge")
 
 
 def screen(days_kw: Floats, types: Ints) -> Ints:

@@ -1,12 +1,12 @@
 """The forecast of one metered series, as it is fitted at a midnight."""
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.ndimage import maximum_filter1d
 
 from cosim.arrays import Bools, Floats, Ints
 from cosim.forecast.lingering import Lingering
 from cosim.forecast.load_model import IS_WORKING, KINDS, MIDWEEK, SUNDAY, LoadModel, fit_load
-from cosim.forecast.odd_days import LEVEL_DAYS, Day
+from cosim.forecast.odd_days import LEVEL_DAYS, Day, running_median_kw
 
 _RECENT_HOURS = 3
 _LEVEL_ROUNDS = 3
@@ -52,7 +52,7 @@ class OnStandingLoad(WeatherDriven):
         for _ in range(_LEVEL_ROUNDS):
             usual = fit_load(days_kw - level_kw[:, None], features, kinds, is_kept)
             daily_kw = (level_kw + np.median(usual.misses, axis=1))[kept]
-            level_kw = np.interp(np.arange(len(days_kw)), kept, median_filter(daily_kw, LEVEL_DAYS, mode="mirror"))
+            level_kw = np.interp(np.arange(len(days_kw)), kept, running_median_kw(daily_kw, "reflect"))
         self._error_kw = float(np.sqrt(np.mean(usual.error**2)))
         usual_kw = float(np.median(daily_kw[-LEVEL_DAYS:]))
         shift_kw = daily_kw[-1] - usual_kw
