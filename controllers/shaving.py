@@ -121,9 +121,8 @@ class Shaving:
         fullest_kwh = np.minimum.accumulate(drawn_kwh, axis=2)
         ends = np.where(draws, np.array([drawn_kwh, drawn_kwh - fullest_kwh]), -_NEVER_KW).argmax(axis=3)[..., None]
         inside = self._steps <= ends
-        inside[1] &= (fullest_kwh > np.take_along_axis(fullest_kwh, ends[1], axis=2)).argmin(axis=2)[
-            ..., None
-        ] < self._steps
+        starts = np.where(inside[1], drawn_kwh, np.inf).argmin(axis=2)
+        inside[1] &= self._steps > starts[..., None]
         hours = np.maximum(draws, pool.round_trip * (excess_kw > -pool.charge_kw)) * self._hours
         return Stretches(flow_kwh * inside, hours * inside)
 

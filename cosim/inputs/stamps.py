@@ -56,8 +56,9 @@ def parse_stamps(
     day_texts = [part[0].lower() for part in parts]
     has_year = not re.fullmatch(r"\d+/\d+", day_texts[0])
     days = _parse_days(day_texts, year, order)
-    seconds = np.array([_seconds(part[1:5], row) for row, part in enumerate(parts)])
-    midnights = np.array([days[text] for text in day_texts], "M8[s]")
+    seconds = _parse_clocks([part[1:5] for part in parts])
+    starts = {text: np.datetime64(day, "s") for text, day in days.items()}
+    midnights = np.array([starts[text] for text in day_texts], "M8[s]")
     seconds[_closes_its_day(midnights, seconds)] = 86400
     times = pd.DatetimeIndex(midnights + seconds.astype("m8[s]"))
     stamps = Stamps(times, has_year, bool((seconds == 86400).any()))
@@ -76,6 +77,15 @@ def _closes_its_day(midnights: NDArray[np.datetime64], seconds: Ints) -> Bools:
     closes = np.zeros(len(seconds), bool)
     closes[1:] = (seconds[1:] == 0) & (seconds[:-1] >= 23 * 3600) & (midnights[1:] == midnights[:-1])
     return closes
+
+
+def _parse_clocks(clocks: list[tuple[str | None, ...]]) -> Ints:
+    """Seconds after midnight. The same clock times come every day, so each is read once."""
+    seconds: dict[tuple[str | None, ...], int] = {}
+    for row, clock in enumerate(clocks):
+        if clock not in seconds:
+            seconds[clock] = _seconds(clock, row)
+    return np.array([seconds[clock] for clock in clocks])
 
 
 def _seconds(clock: tuple[str | None, ...], row: int) -> int:

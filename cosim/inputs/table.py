@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +32,7 @@ class Table:
     """One for each column; empty where the file has no header."""
     rows: list[Row]
     time_columns: list[int]
+    _numbers: dict[int, Floats] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def cells(self, column: int) -> list[str]:
         return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
@@ -52,24 +53,29 @@ class Table:
         ]
 
     def numbers(self, column: int) -> Floats:
-        """Missing values are NaN."""
-        cells = self.cells(column)
-        group_mark = "." if self._has_decimal_comma(cells) else ","
-        values = np.full(len(cells), np.nan)
-        for row, cell in enumerate(cells):
+        """Missing values are NaN. Every run of a study asks again, so a column is converted only once."""
+        if column not in self._numbers:
+            self._numbers[column] = self._convert(self.cells(column))
+        return self._numbers[column].copy()
+
+    def _convert(self, cells: list[str]) -> Floats:
+        values = dict.fromkeys(cells, np.nan)
+        group_mark = "." if self._has_decimal_comma(list(values)) else ","
+        for cell in values:
             if cell.lower() in _MISSING:
                 continue
             try:
                 if not _NUMBER.fullmatch(cell) or (group_mark in cell and not _GROUPED[group_mark].fullmatch(cell)):
                     raise ValueError
-                values[row] = value = float(
+                values[cell] = value = float(
                     cell.replace(group_mark, "").replace("'", "").replace(" ", "").replace(",", ".")
                 )
                 if abs(value) > 1e15:
                     raise ValueError
             except ValueError:
-                raise InputError(f"{self.path}, line {self.rows[row][0]}: '{cell[:40]}' is not a number.") from None
-        return values
+                line = self.rows[cells.index(cell)][0]
+                raise InputError(f"{self.path}, line {line}: '{cell[:40]}' is not a number.") from None
+        return np.array([values[cell] for cell in cells], float)
 
     def _has_decimal_comma(self, cells: list[str]) -> bool:
         with_comma = [cell for cell in cells if "," in cell]
