@@ -14,7 +14,7 @@ from statistics import median
 
 from cosim.studies.bench.meters import METERS
 
-RELEASE, ROUNDS = "bfbc4d3", 7
+RELEASE, ROUNDS = "bfbc4d3", 15
 ROOT = Path(__file__).parent.parent
 METER = METERS["music"].fetch().resolve()
 MEASURE = """
