@@ -14,6 +14,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, Self, TypeVar, cast
 
+import cloudpickle
 import loky
 import numpy as np
 
@@ -78,7 +79,7 @@ class Pool:
             return future
         counter = Path(self._scratch.name) / f"progress-{len(self._jobs)}"
         counter.write_bytes(bytes(8))
-        future = cast(Future[Result], self._processes().submit(_run_in_worker, counter, function, arguments))
+        future = self._send(_run_in_worker, counter, function, arguments)
         self._jobs.append(_Job(label, steps, counter, future))
         return future
 
@@ -115,7 +116,7 @@ class Pool:
                 [suspects.pop()] if is_trial else islice(jobs, 0 if suspects else 2 * self.workers - len(running))
             ):
                 try:
-                    running[self._processes().submit(function, *job[1])] = job
+                    running[self._send(function, *job[1])] = job
                 except BrokenExecutor:
                     suspects.append(job)
                     self._drop_processes()
@@ -134,6 +135,11 @@ class Pool:
 
     def show(self, label: str, done: int, steps: int) -> None:
         self._progress(label, done, steps)
+
+    def _send(self, function: Callable[..., Result], *arguments: Any) -> Future[Result]:
+        """The job is pickled at once. The executor would do it later in a thread, while a case's caches still fill."""
+        job = cloudpickle.dumps((function, arguments))
+        return cast(Future[Result], self._processes().submit(_run_pickled, job))
 
     def _processes(self) -> Any:
         if self._executor is None:
@@ -174,6 +180,11 @@ def _start_worker(parent_id: int, scratch: str) -> None:
 
     if os.name == "posix":
         threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+def _run_pickled(job: bytes) -> Any:
+    function, arguments = cloudpickle.loads(job)
+    return function(*arguments)
 
 
 def _run_in_worker(counter: Path, function: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
