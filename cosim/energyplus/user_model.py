@@ -35,6 +35,8 @@ class UserModel:
     files: dict[str, str]
     """To be laid beside the model, which now refers to them by these names."""
     hashes: dict[str, str]
+    warnings: tuple[str, ...] = ()
+    """For the user: how a model of an older version was upgraded."""
 
 
 @contextmanager
