@@ -204,7 +204,10 @@ class Emulator(Protocol):
         """Run one step of the timeline."""
 
     def finish(self) -> dict[str, Any]:
-        """Called after the last step. What it returns goes into the run's `details`."""
+        """Called after the last step. What it returns goes into the run's `details`.
+
+        A list of sentences under "warnings" is shown with the result.
+        """
 
     def close(self) -> None:
         """Called at the end of every run, whole or not."""

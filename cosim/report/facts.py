@@ -1,9 +1,12 @@
 """What a case assumes, in words. `cosim check` prints it, and every report ends with it."""
 
+from collections.abc import Mapping
+
 from cosim.arrays import Floats
 from cosim.devices.chiller.device import Chiller
 from cosim.inputs.reading.rates import emission_figures, price_figures
 from cosim.loop.case import Case
+from cosim.loop.run import Run
 from cosim.report.page import number, percent
 from cosim.tariff.rates import Market, Planner, Rates
 from cosim.zones import utc_label
@@ -73,6 +76,15 @@ def tariff_warnings(rates: Rates, grid_kw: Floats, planner: Planner | None) -> l
         who = "the MPC" if planner == "mpc" else "the sizing's optimiser"
         warnings.append(f"The bill is exact, but {who} sees {'; '.join(approximations)}.")
     return warnings
+
+
+def run_warnings(runs: Mapping[str, Run]) -> list[str]:
+    """What the runs found wrong with their building, each sentence once, after the labels of the runs it holds for."""
+    labels_by_warning: dict[str, list[str]] = {}
+    for label, run in runs.items():
+        for warning in run.details.get("warnings", ()):
+            labels_by_warning.setdefault(warning, []).append(label)
+    return [f"{', '.join(labels)}: {warning}" for warning, labels in labels_by_warning.items()]
 
 
 def foresight_warnings(case: Case) -> list[str]:

@@ -10,7 +10,7 @@ from cosim.loop.breaches import COMFORT, GRID_LIMIT, UNSERVED_COOLING
 from cosim.loop.case import Case
 from cosim.loop.run import STARTS, Run
 from cosim.report.charts import colour, new_figure, text
-from cosim.report.facts import case_facts, foresight_warnings, part_month_note, tariff_warnings
+from cosim.report.facts import case_facts, foresight_warnings, part_month_note, run_warnings, tariff_warnings
 from cosim.report.page import Page, Part, Table, dollars, number, percent
 from cosim.report.run_parts import run_parts
 from cosim.studies.compare.promise import MODEL_ERROR_SHARE, SMALLEST_SAVING_USD, Promise
@@ -139,7 +139,7 @@ def _headline_table(runs: Mapping[str, Run], table: pd.DataFrame, promise: Promi
 
 
 def _warnings(case: Case, runs: Mapping[str, Run]) -> list[str]:
-    warnings = case.input_warnings + ([note] if (note := part_month_note(case)) else [])
+    warnings = run_warnings(runs) + case.input_warnings + ([note] if (note := part_month_note(case)) else [])
     planner: Planner | None = "mpc" if any(run.forecast for run in runs.values()) else None
     warnings += tariff_warnings(case.rates, next(iter(runs.values())).timeseries["grid_kw"].to_numpy(), planner)
     if case.survey.storage_adds_load and "baseline" in runs:
