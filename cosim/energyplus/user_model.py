@@ -1,4 +1,4 @@
-"""Read a user's IDF or epJSON, and the files that it refers to."""
+"""Read a user's IDF, epJSON or OSM, and the files that it refers to."""
 
 import json
 import re
@@ -9,8 +9,11 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from cosim.energyplus.engine import Model, ModelRejected
-from cosim.energyplus.model import convert_file, engine_version
+from cosim.energyplus.model import convert_file
+from cosim.energyplus.osm import companion_folders, is_osm, translate_osm
 from cosim.energyplus.templates import expand_templates, has_templates
+from cosim.energyplus.upgrade.formats import EpJson, Idf
+from cosim.energyplus.upgrade.route import upgrade
 from cosim.errors import InputError
 from cosim.files import read_text, sha256
 
@@ -36,7 +39,7 @@ class UserModel:
     """To be laid beside the model, which now refers to them by these names."""
     hashes: dict[str, str]
     warnings: tuple[str, ...] = ()
-    """For the user: how a model of an older version was upgraded."""
+    """For the user: how a model of an older version was upgraded or translated."""
 
 
 @contextmanager
@@ -51,62 +54,62 @@ def blaming(path: Path) -> Iterator[None]:
 def read_model(path: Path, folder: Path) -> UserModel:
     """`folder` is where the model's relative file names start."""
     text = read_text(path)
+    hashes, folders, warnings = {"model": sha256(text)}, [folder], list[str]()
     with blaming(path):
+        if is_osm(path, text):
+            text, warnings = translate_osm(text)
+            folders += companion_folders(path)
         is_json = path.suffix.lower() in (".epjson", ".json") or text.lstrip().startswith("{")
-        model = _from_epjson(text) if is_json else _from_idf(text)
+        upgraded = upgrade(_checked_epjson(text) if is_json else _checked_idf(text))
+        if upgraded.text != text:
+            hashes["upgraded model"] = sha256(upgraded.text)
+        warnings += upgraded.warnings
+        try:
+            model = _from_epjson(upgraded.text) if is_json else _from_idf(upgraded.text)
+        except ModelRejected as error:
+            raise InputError("\n".join([str(error), *warnings])) from None
         _check_preprocessor_messages(model)
         for prefix, remedy in _UNSUPPORTED.items():
             if kind := next((kind for kind in model if kind.startswith(prefix)), None):
                 raise InputError(f"{kind} objects cannot be run here. {remedy}")
-        files, hashes = _gather_files(model, folder)
-    return UserModel(model, files, {"model": sha256(text)} | hashes)
+        files, file_hashes = _gather_files(model, folders)
+    return UserModel(model, files, hashes | file_hashes, tuple(warnings))
 
 
-def _from_idf(text: str) -> Model:
+def _checked_idf(text: str) -> Idf:
     bare = re.sub(r"!.*", "", text)
     if re.search(r"^##", bare, re.MULTILINE):
         raise InputError("holds EP-Macro commands (##). Run EPMacro first, and use the IDF that it writes.")
     if ";" not in bare:
         raise InputError("not an EnergyPlus model: it holds no object.")
-    for version in re.findall(r"(?:\A|;)\s*Version\s*,([^;]*);", bare, re.IGNORECASE):
-        _check_version(version)
+    return Idf(text)
+
+
+def _from_idf(text: str) -> Model:
     model: Model = json.loads(convert_file("in.idf", expand_templates(text) if has_templates(text) else text))
-    _keep_program_order(model, bare)
+    _keep_program_order(model, re.sub(r"!.*", "", text))
     return model
 
 
-def _from_epjson(text: str) -> Model:
+def _checked_epjson(text: str) -> EpJson:
     try:
         model: Model = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid JSON: {error}.") from None
     if not _holds_tables(model) or not all(map(_holds_tables, model.values())):
         raise InputError("not epJSON, which nests object types, then object names, then fields.")
-    for fields in model.get("Version", {}).values():
-        _check_version(str(fields.get("version_identifier", "")))
     if any(kind.startswith("HVACTemplate:") for kind in model):
         raise InputError("EnergyPlus expands HVACTemplate objects only in an IDF. Save the model as one.")
+    return EpJson(text, model)
+
+
+def _from_epjson(text: str) -> Model:
     convert_file("in.epJSON", text)  # only to check it against the engine's schema
-    return {kind: objects for kind, objects in model.items() if objects}
+    return {kind: objects for kind, objects in json.loads(text).items() if objects}
 
 
 def _holds_tables(value: Any) -> bool:
     return isinstance(value, dict) and all(isinstance(item, dict) for item in value.values())
-
-
-def _check_version(stated: str) -> None:
-    """Fields move between releases, so a model of another one may run and yet be misread."""
-    theirs, ours = ([int(part) for part in re.findall(r"\d+", text)[:2]] for text in (stated, engine_version()))
-    if not theirs or [*theirs, 0][:2] == ours:
-        return
-    wanted = ".".join(map(str, ours))
-    remedy = (
-        f"Upgrade it with IDFVersionUpdater, in the PreProcess folder of EnergyPlus {wanted} "
-        "(https://github.com/NREL/EnergyPlus/releases). Changing the Version object alone is not enough."
-        if theirs < ours
-        else f"EnergyPlus cannot downgrade a model: export it for {wanted}."
-    )
-    raise InputError(f"the model is for EnergyPlus {stated.strip()}, and the engine is {engine_version()}. {remedy}")
 
 
 def _check_preprocessor_messages(model: Model) -> None:
@@ -131,7 +134,7 @@ def _keep_program_order(model: Model, bare_idf: str) -> None:
             managers[f"{position:05d} {name}"] = managers.pop(name)
 
 
-def _gather_files(model: Model, folder: Path) -> tuple[dict[str, str], dict[str, str]]:
+def _gather_files(model: Model, folders: list[Path]) -> tuple[dict[str, str], dict[str, str]]:
     copies: dict[Path, str] = {}
     files, hashes = {}, {}
     for fields in model.get("Construction:WindowDataFile", {}).values():
@@ -140,9 +143,9 @@ def _gather_files(model: Model, folder: Path) -> tuple[dict[str, str], dict[str,
         for name, fields in model.get(kind, {}).items():
             if not (written := fields.get(field)):
                 continue
-            path = _find_file(written, folder)
+            path = next(filter(None, (_find_file(written, folder) for folder in folders)), None)
             if path is None:
-                raise InputError(f"{kind} '{name}' refers to '{written}', which is not in {folder}. Put it there.")
+                raise InputError(f"{kind} '{name}' refers to '{written}', which is not in {folders[0]}. Put it there.")
             if path not in copies:
                 copies[path] = copy = f"referred-{len(copies)}{path.suffix.lower()}"
                 files[copy] = read_text(path)
