@@ -1,8 +1,8 @@
 """Any scenario as a Gymnasium environment. Importing this module registers `cosim/Storage-v0`."""
 
+import logging
 import math
 from collections.abc import Callable, Mapping
-from datetime import date
 from typing import Any
 
 import gymnasium
@@ -28,6 +28,7 @@ Vector = NDArray[np.float32]
 _LOOK_AHEAD_HOURS = 24
 _NOW = 11
 _LARGEST = 10.0
+_RESET_OPTIONS = ("start",)
 
 
 class _Codec:
@@ -90,7 +91,8 @@ def _guess_kw(plant: Plant) -> float:
 class StorageEnv(gymnasium.Env[Vector, Vector]):
     """An episode is the scenario's period, and its rewards sum to minus the bill. docs/outside.md lists the vectors.
 
-    `controls` gives names with their ranges, in place of the plant's own stores and converters.
+    `controls` gives names with their ranges, in place of the plant's own stores and converters. Nothing is rendered,
+    so `render_mode` can only be None.
     """
 
     def __init__(
@@ -98,7 +100,12 @@ class StorageEnv(gymnasium.Env[Vector, Vector]):
         scenario: ScenarioLike = "office-chicago",
         overrides: Mapping[str, Any] | None = None,
         controls: Mapping[str, tuple[float, float]] | None = None,
+        render_mode: str | None = None,
     ) -> None:
+        if render_mode is not None:
+            raise InputError(
+                f"render_mode must be None, not {render_mode!r}. For charts, call result().save() after an episode."
+            )
         self._case = case = Case.prepare(load_scenario(scenario, overrides))
         self.controls = dict(controls or case.plant.controls)
         known = all_controls(case.plant, case.survey)
@@ -110,20 +117,39 @@ class StorageEnv(gymnasium.Env[Vector, Vector]):
         length = _NOW + 2 * _LOOK_AHEAD_HOURS + len(_added_socs(case.plant))
         self.observation_space = gymnasium.spaces.Box(-_LARGEST, _LARGEST, (length,), np.float32)
         self._episode: Episode | None = None
+        self._result: Comparison | None = None
+        self._logged: set[str] = set()
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Vector, dict[str, Any]]:
         """The seed sets the weather forecast's error. `options={"start": date}` moves the period."""
+        case = self._case_for({} if options is None else options)
         super().reset(seed=seed)
         self.close()
-        start: date | None = (options or {}).get("start")
-        case = Case.prepare(load_scenario(self._case.scenario, {"period.start": start})) if start else self._case
+        self._result = None
         self._episode = Episode(case, int(self.np_random.integers(2**31)) if seed is None else seed)
         self._codec = _Codec(self._episode.simulation.setup(), self.controls)
         self._billed_usd, self._seen = 0.0, self._codec.vector(self._episode.simulation.observe())
-        return self._seen.copy(), {}
+        return self._seen.copy(), self._warnings(self._episode)
+
+    def _case_for(self, options: Mapping[str, Any]) -> Case:
+        if not isinstance(options, Mapping):
+            raise InputError(f'The options of reset are a dict, such as {{"start": date}}, not {options!r:.60}.')
+        if unknown := [str(name) for name in options if name not in _RESET_OPTIONS]:
+            raise InputError(f"reset has no option '{unknown[0]}'. {suggest(unknown[0], _RESET_OPTIONS)}")
+        if (start := options.get("start")) is None:
+            return self._case
+        return Case.prepare(load_scenario(self._case.scenario, {"period.start": start}))
+
+    def _warnings(self, episode: Episode) -> dict[str, Any]:
+        """For `info`. Each is also logged once, because training loops drop `info`."""
+        for warning in episode.warnings:
+            if warning not in self._logged:
+                self._logged.add(warning)
+                logging.getLogger(__name__).warning("Warning: %s", warning)
+        return {"warnings": list(episode.warnings)} if episode.warnings else {}
 
     def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
-        if (episode := self._episode) is None or episode.simulation.done:
+        if (episode := self._episode) is None or not episode.is_running:
             raise RunError("No episode is running. Call reset().")
         row, billed_usd = episode.step(self._codec.action(action)), self._billed_usd
         self._billed_usd, done = episode.bill()["bill_usd"], episode.simulation.done
@@ -131,19 +157,30 @@ class StorageEnv(gymnasium.Env[Vector, Vector]):
         if done:
             info["end_state_usd"] = episode.run().metrics["end_state_usd"]
             info["breach_count"] = len(episode.run().breaches)
+            info |= self._warnings(episode)
+            self._result = Comparison(episode.case, {"outside": episode.run()}, {})
         else:
             self._seen = self._codec.vector(episode.simulation.observe())
         return self._seen.copy(), billed_usd - self._billed_usd, done, False, info
 
     def result(self) -> Comparison:
         """The finished episode, as `cosim.run` would return it."""
-        if self._episode is None:
+        if self._episode is None and self._result is None:
             raise RunError("No episode has run.")
-        return Comparison(self._episode.case, {"outside": self._episode.run()}, {})
+        if self._result is None:
+            raise InputError("There is a result only for an episode that has run to its end.")
+        return self._result
 
     def close(self) -> None:
         if self._episode:
-            self._episode.close()
+            self._episode.end()
+            self._warnings(self._episode)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """For `pickle` and `copy`. A copy keeps the random generator and the last result."""
+        if self._episode and self._episode.is_running:
+            raise RunError("An environment cannot be pickled or copied during an episode. Call close() first.")
+        return {name: value for name, value in vars(self).items() if name != "_codec"} | {"_episode": None}
 
 
 def as_controller(

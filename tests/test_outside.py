@@ -1,11 +1,15 @@
 """Gymnasium and the BOPTEST protocol."""
 
+import copy
+import http.client
+import os
+import pickle
 import re
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import gymnasium
@@ -15,15 +19,46 @@ import pytest
 import requests
 import tomli_w
 from gymnasium.utils.env_checker import check_env
-from helpers import STORAGE, office_like, replay
+from helpers import LOSSLESS, STORAGE, by_hour, office_like, replay
+from release.runs import SHED
 
 import cosim
 from cosim import Action
-from cosim.gym import as_controller
+from cosim.gym import StorageEnv, as_controller
+from cosim.registry import registered
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 DAY_S = 86400
 START_S = 211 * DAY_S  # 31 July, so that the two days fall in two months
+NOON_S = 183 * DAY_S + 12 * 3600  # 3 July
+
+FROZEN_EMULATOR = """
+from cosim.inputs.scenario import Building
+from cosim.protocols import Reading, Survey
+
+
+class Frozen:
+    Options = Building
+
+    def __init__(self, scenario, weather):
+        self.steps = 0
+
+    def survey(self):
+        return Survey(history_days=0, warnings=("The model is old.",))
+
+    def start(self, timeline, plant, wetbulb_c):
+        pass
+
+    def step(self, command):
+        self.steps += 1
+        return Reading(building_kw=5.0)
+
+    def finish(self):
+        return {"warnings": [f"Nothing moved in {self.steps} steps."]}
+
+    def close(self):
+        pass
+"""
 
 
 @pytest.fixture(scope="module")
@@ -37,9 +72,9 @@ def site(tmp_path_factory):
 
 
 @contextmanager
-def serving(*arguments):
+def serving(*arguments, env=None):
     command = [sys.executable, "-m", "cosim", "serve", "--port=0", *arguments]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=env) as server:
         try:
             yield re.search(r"http://127\.0\.0\.1:\d+", server.stdout.readline()).group(), psutil.Process(server.pid)
         finally:
@@ -47,8 +82,36 @@ def serving(*arguments):
 
 
 @pytest.fixture(scope="module")
-def url(site):
-    with serving(site, "office-chicago", "--max-tests=3") as (address, _):
+def plain_sites(tmp_path_factory):
+    """Their bills can be worked out by hand. The folder also holds the package of the emulator "frozen"."""
+    folder = tmp_path_factory.mktemp("plain")
+    tables = {
+        "tariff": {"energy_usd_per_kwh": by_hour(0.1, h13_14=0.3), "demand_usd_per_kw": 10},
+        "battery": {"energy_kwh": 100, "power_kw": 120, "min_soc": 0, "max_soc": 1, "initial_soc": 0.5} | LOSSLESS,
+    }
+    spiked_kw = np.where(np.arange(96) == 49, 400, 200)  # from 12:15 to 12:30
+    day = {"period": {"start": "2017-07-03", "days": 1, "step_minutes": 60, "history_days": 0}}
+    (folder / "shed.idf").write_text(SHED)
+    use = {"type": "Schedule:Constant", "control": "Schedule Value", "key": "Use"}
+    shed = {"emulator": "idf", "file": "shed.idf", "actuators": {"use": use}}
+    for name, table in {
+        "hourly": replay(folder / "hourly", by_hour(200, h13_14=300), **tables),
+        "quarterly": replay(folder / "quarterly", spiked_kw, step_minutes=15, **tables),
+        "shed": day | tables | {"site": {"weather": "chicago"}, "building": shed},
+        "frozen": day | tables | {"building": {"emulator": "frozen"}},
+    }.items():
+        (folder / f"{name}.toml").write_text(tomli_w.dumps(table))
+    (folder / "frozen_emulator.py").write_text(FROZEN_EMULATOR)
+    (package := folder / "frozen-1.dist-info").mkdir()
+    (package / "METADATA").write_text("Name: frozen\nVersion: 1\n")
+    (package / "entry_points.txt").write_text("[cosim.emulators]\nfrozen = frozen_emulator:Frozen\n")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def url(site, plain_sites):
+    env = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, [str(plain_sites), os.getenv("PYTHONPATH")]))}
+    with serving(site, *plain_sites.glob("*.toml"), "office-chicago", "--max-tests=3", env=env) as (address, _):
         yield address
 
 
@@ -184,7 +247,6 @@ def test_bad_requests_get_a_4xx_and_leave_the_test_usable(url):
             ("POST", "advance", {"data": "x=" + "1" * 100_000}),
             ("POST", "advance", {"headers": {"Origin": "null"}}),
             ("PUT", "step", {"json": {"step": -1}}),
-            ("PUT", "step", {"json": {"step": 900}}),
             ("PUT", "initialize", {"json": {"start_time": 0}}),
             ("PUT", "initialize", {"json": {"start_time": 0, "warmup_period": 0}}),  # the file has no January
             ("PUT", "forecast", {"json": {"point_names": ["TDryBul"], "horizon": 1e6, "interval": 1}}),
@@ -199,6 +261,166 @@ def test_bad_requests_get_a_4xx_and_leave_the_test_usable(url):
             assert requests.post(f"{url}/testcases/site/select").status_code == 429
     assert test.ask("GET", "status").status_code == 400
     assert requests.post(f"{url}/testcases/..%2Fsite.toml/select").status_code == 404
+
+
+def charge_kw(test, kw):
+    return test("POST", "advance", battery_u=1000 * kw, battery_activate=1)
+
+
+@pytest.mark.parametrize("step_s", [60, 240, 420, 600, 720, 1200, 2700, 4500])
+@pytest.mark.parametrize("order", ["before initialize", "after initialize", "after an advance"])
+def test_a_step_of_any_whole_minutes_is_simulated(url, step_s, order):
+    """The battery takes 24 kW for one step from 13:00, when the load is 300 kW and the price $0.30 for an hour."""
+    with Client(url, "hourly") as test:
+        if order == "before initialize":
+            test("PUT", "step", step=step_s)
+        test("PUT", "initialize", start_time=NOON_S, warmup_period=0)
+        if order == "after an advance":
+            test("POST", "advance")
+        else:
+            test("PUT", "step", step=step_s)
+            test("PUT", "step", step=3600)
+            test("POST", "advance")
+        assert test("PUT", "step", step=step_s) == {"step": step_s}
+        state, hours = charge_kw(test, 24), step_s / 3600
+        assert (state["time"], state["batterySoc_y"]) == pytest.approx((NOON_S + 3600 + step_s, 0.5 + 0.24 * hours))
+        kpis, dear_hours = test("GET", "kpi"), min(hours, 1)
+        energy_usd = 200 * 0.1 + 324 * dear_hours * 0.3 + 224 * (hours - dear_hours) * 0.1
+        assert (kpis["bill_usd"], kpis["pele_tot"]) == pytest.approx((energy_usd + 324 * 10, 324))
+        past = test("PUT", "results", point_names="grid_y", start_time=NOON_S + 30, final_time=state["time"])
+        dear_samples, samples = round(120 * dear_hours), step_s // 30
+        assert past["grid_y"] == [200e3] * 120 + [324e3] * dear_samples + [224e3] * (samples - dear_samples)
+        ahead = test("PUT", "forecast", point_names="PriceElectricPowerDynamic", horizon=2 * DAY_S, interval=60)
+        assert ahead["PriceElectricPowerDynamic"] == [0.3 if at // 3600 % 24 == 13 else 0.1 for at in ahead["time"]]
+
+
+@pytest.mark.parametrize("step_s", [600, 1200])
+@pytest.mark.parametrize("is_set_first", [True, False])
+def test_a_step_across_the_loads_own_keeps_its_peak(url, step_s, is_set_first):
+    with Client(url, "quarterly") as test:
+        calls = [("step", {"step": step_s}), ("initialize", {"start_time": NOON_S, "warmup_period": 0})]
+        for route, body in calls if is_set_first else reversed(calls):
+            test("PUT", route, **body)
+        times = [charge_kw(test, -60 * (number == 0))["time"] for number in range(3600 // step_s)]
+        assert times == list(range(NOON_S + step_s, NOON_S + 3601, step_s))
+        # Only the longer step reaches the spike, and for a third of its quarter hour.
+        peak_kw, energy_kwh = {600: (400, 250 - 10), 1200: (400 - 20, 250 - 20)}[step_s]
+        assert test("GET", "kpi")["bill_usd"] == pytest.approx(0.1 * energy_kwh + 10 * peak_kw)
+
+
+def test_a_finer_step_in_mid_run_keeps_what_the_battery_did_and_when(url):
+    with Client(url, "hourly") as test:
+        test("PUT", "initialize", start_time=NOON_S + 2400, warmup_period=0)  # simulated from noon
+        assert charge_kw(test, 120)["battery_y"] == 50e3  # all that it has room for
+        assert "simulated again" in test.ask("PUT", "step", json={"step": 600}).json()["message"]
+        assert test("GET", "kpi")["bill_usd"] == pytest.approx(250 * 0.1 + 250 * 10)
+        state = charge_kw(test, -60)
+        assert (state["time"], state["grid_y"], state["batterySoc_y"]) == pytest.approx((NOON_S + 6600, 240e3, 0.9))
+
+
+def test_energyplus_follows_a_step_of_seven_minutes_set_in_mid_run(url):
+    with Client(url, "shed") as test:
+        assert test("POST", "advance")["use_u"] is None  # left to the building
+        test("PUT", "step", step=420)
+        assert test("POST", "advance", use_u=0.4, use_activate=1)["grid_y"] == pytest.approx(4000)
+        assert test("POST", "advance")["time"] == NOON_S - 11 * 3600 + 840
+        assert test("GET", "kpi")["energy_kwh"] == pytest.approx(10 + (4 + 10) * 7 / 60)
+
+
+@pytest.mark.parametrize(
+    ("method", "how"),
+    [
+        *(("PUT", {"json": {"step": step}}) for step in (101, 30, 0, 600.5, 1e9, "10 min", None)),
+        ("PUT", {"data": "{step: 600}"}),
+        ("POST", {"json": {"step": 600}}),
+    ],
+)
+def test_a_client_that_ignores_a_refused_step_cannot_advance(url, method, how):
+    with Client(url, "hourly") as test:
+        assert test.ask(method, "step", **how).status_code == 400
+        test("PUT", "initialize", start_time=NOON_S, warmup_period=0, final_time=NOON_S + 7200)
+        reply = test.ask("POST", "advance").json()
+        assert (reply["status"], reply["payload"], "PUT /step" in reply["message"]) == (400, None, True)
+        test("PUT", "step", step=1800)
+        assert test("POST", "advance")["time"] == NOON_S + 1800
+
+
+def test_the_version_is_a_number(url):
+    assert re.match(r"\d+\.\d+\.\d+", requests.get(f"{url}/version").json()["payload"]["version"])
+
+
+def test_malformed_headers_and_bodies_get_a_4xx(url):
+    host = url.removeprefix("http://")
+    with Client(url, "hourly") as test:
+        for route in ("/version", "/version/", "/nowhere", f"/name/{test.testid}"):
+            for name in ("Origin", "Host"):
+                for value in ("http://[", "[", "http://[zz]", "127.0.0.1:[", "127.0.0.1:x", "\xff", "//" + host + "]"):
+                    with closing(http.client.HTTPConnection(host)) as connection:
+                        connection.request("GET", route, headers={name: value})
+                        assert connection.getresponse().status in (400, 403), (route, name, value)
+        assert test.ask("GET", "name", headers={"Origin": url}).status_code == 200
+        for depth in (40, 400, 900, 960, 975, 985):
+            body = '{"battery_u": 1, "battery_activate": ' + "[" * depth + "]" * depth + "}"
+            assert test.ask("POST", "advance", data=body).status_code == 400
+
+
+@pytest.mark.parametrize("hours", [24, 3])
+def test_an_http_client_is_told_the_warnings_of_the_inputs_and_of_the_emulator(url, hours):
+    start_s, moved = NOON_S - 12 * 3600, f"Nothing moved in {hours} steps."
+    span = {"start_time": start_s, "warmup_period": 0, "final_time": start_s + 3600 * hours}
+    with Client(url, "frozen") as test:
+        assert "The model is old." in test.ask("PUT", "initialize", json=span).json()["message"]
+        test("PUT", "step", step=DAY_S)
+        assert moved in test.ask("POST", "advance").json()["message"]
+        assert moved in test.ask("GET", "kpi").json()["message"]
+        assert test("GET", "warnings") == ["The model is old.", moved]
+        test("PUT", "step", step=7200)
+        for route in ("initialize", "stop"):  # each cuts a test short
+            test("PUT", "initialize", **span)
+            test("POST", "advance")
+            assert "Nothing moved in 2 steps." in test.ask("PUT", route, json=span).text
+
+
+def test_gymnasium_is_told_the_warnings_too(plain_sites, monkeypatch, request, caplog):
+    monkeypatch.syspath_prepend(plain_sites)
+    registered.cache_clear()
+    request.addfinalizer(registered.cache_clear)
+    with StorageEnv(plain_sites / "frozen.toml") as env:
+        assert env.reset()[1] == {"warnings": ["The model is old."]}
+        assert [env.step([0])[4] for _ in range(24)][-1]["warnings"][-1] == "Nothing moved in 24 steps."
+        env.reset()
+        env.step([0]), env.step([0])
+    assert [caplog.text.count(text) for text in ("is old", "in 24 steps", "in 2 steps")] == [1, 1, 1]
+
+
+def test_the_environment_takes_no_render_mode_but_none_and_no_unknown_option(plain_sites):
+    given = {"scenario": plain_sites / "quarterly.toml", "render_mode": None}
+    with gymnasium.make("cosim/Storage-v0", **given) as env:
+        check_env(env.unwrapped)
+        env.reset(options={})
+        for options in ({"strat": "2017-07-03"}, {1: 2}, "start", {"start": ""}):
+            with pytest.raises(cosim.InputError, match="start"):
+                env.reset(options=options)
+        assert env.step(np.zeros(1))[4]["grid_kw"] == 200  # the episode goes on
+    with closing(gymnasium.make_vec("cosim/Storage-v0", 2, "sync", **given)) as envs:
+        assert len(envs.reset()[0]) == 2
+    with pytest.raises(cosim.InputError, match="render_mode"):
+        StorageEnv(plain_sites / "quarterly.toml", render_mode="human")
+
+
+@pytest.mark.parametrize("copied", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_the_environment_is_copied_unless_an_episode_is_running(plain_sites, copied):
+    env = copied(gymnasium.make("cosim/Storage-v0", scenario=plain_sites / "shed.toml"))
+    env.reset()
+    env.step(np.zeros(1))
+    with pytest.raises(cosim.RunError, match="close"):
+        copied(env)
+    env.close()
+    with copied(env) as twin:
+        twin.reset()
+        bill_usd = 10 * (23 * 0.1 + 0.3) + 10 * 10
+        assert -sum(twin.step(np.zeros(1))[1] for _ in range(24)) == pytest.approx(bill_usd)
+    assert copied(twin).unwrapped.result().table["bill_usd"].item() == pytest.approx(bill_usd)
 
 
 def test_no_engine_outlives_an_idle_test_or_the_server():

@@ -32,12 +32,14 @@ class Episode:
         self._bill = RunningBill(self._ledger.rates)
         self._grid_kw = np.zeros(case.timeline.steps - idle_steps)
         self._run: Run | None = None
+        self.warnings = [*case.input_warnings, *case.rates.warnings]
+        """Of the inputs and, once the episode has ended, of the emulator."""
         with ExitStack() as stack:
             stack.enter_context(self.simulation)
             for _ in range(idle_steps):
                 self.simulation.step(Action())
             self._stack = stack.pop_all()
-        self._first_state = self.simulation.stepper.state
+        self._first_state, self.is_running = self.simulation.stepper.state, True
 
     @property
     def grid_kw(self) -> Floats:
@@ -45,13 +47,28 @@ class Episode:
         return self._grid_kw[: self.simulation.step_number - self.first_step]
 
     def step(self, action: Action) -> dict[str, float]:
-        """Returns the step's row of the time series. The last step ends the emulator."""
-        row = self.simulation.step(action)
-        self.grid_kw[-1] = row["grid_kw"]
-        if self.simulation.done:
-            with self._stack:
+        """Returns the step's row of the time series. The last step ends the emulator, and so does a failure."""
+        try:
+            row = self.simulation.step(action)
+            self.grid_kw[-1] = row["grid_kw"]
+            if self.simulation.done:
                 self._run = finished_run(self.simulation, "outside", self.simulation.forecaster.name, self._started_s)
+                self.warnings += self._run.details.get("warnings", ())
+                self.close()
+        except BaseException:
+            self.close()
+            raise
         return row
+
+    def end(self) -> None:
+        """Stop before the period's end, and hear what the emulator has to say of the steps so far."""
+        try:
+            if self.is_running and len(self.grid_kw):
+                self.warnings += self.simulation.finish().get("warnings", ())
+        except Exception as error:  # a user's emulator may count on a whole period
+            self.warnings.append(f"The emulator failed when it was stopped, so its steps are unchecked: {error}")
+        finally:
+            self.close()
 
     def bill(self) -> dict[str, float]:
         """As if the period ended now."""
@@ -72,4 +89,5 @@ class Episode:
         return self._run
 
     def close(self) -> None:
+        self.is_running = False
         self._stack.close()

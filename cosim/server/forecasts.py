@@ -40,6 +40,7 @@ _BALANCE_C = 15.0
 class Forecasts:
     def __init__(self, case: Case) -> None:
         timeline, self._hours = case.timeline.extended(1, LONGEST_HORIZON_DAYS + 1), case.timeline.step_hours
+        self._step_s = 60 * timeline.step_minutes
         self._first, self._conditions = timeline.steps_per_day, conditions(case.weather, timeline)
         self._weather = self._conditions[list(QUANTITIES)].to_numpy()
         rates, ones = case.scenario.tariff.on(timeline, zone=case.zone), np.ones(timeline.steps)
@@ -54,7 +55,7 @@ class Forecasts:
         }
 
     def at(self, name: str, simulation: Simulation, ahead_s: Floats, error_scale: float, seed: int) -> Floats:
-        now, ahead = self._first + simulation.step_number, ahead_s / 3600 / self._hours
+        now, ahead = self._first + simulation.step_number, ahead_s / self._step_s
         if name.endswith("Dynamic") and (known := simulation.known_rates()):
             # Past the test's end, its last day repeats.
             steps, per_day = simulation.step_number + ahead.astype(int), self._first

@@ -5,7 +5,7 @@ import time
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,6 @@ import numpy as np
 from cosim.adapter import action_of
 from cosim.errors import InputError
 from cosim.inputs.scenario import Scenario
-from cosim.inputs.scenario_file import load_scenario
 from cosim.loop.case import Case
 from cosim.loop.controls import all_controls
 from cosim.loop.episode import Episode
@@ -37,23 +36,28 @@ class Span:
     start_s: float
     warmup_s: float
     final_s: float
-    step_minutes: int
 
 
 class LiveTest:
     """A start between two steps is simulated from the earlier one, and the clock keeps the client's offset."""
 
-    def __init__(self, scenario: Scenario, span: Span) -> None:
-        self.span, self.step_s = span, 60 * span.step_minutes
-        day, idle_steps = int(span.start_s // DAY_S), int(span.start_s % DAY_S // self.step_s)
+    def __init__(self, scenario: Scenario, span: Span, step_s: int, offset_s: float | None = None) -> None:
+        """`step_s` is the building's step: whole minutes that divide an hour.
+
+        `offset_s` is how far the client's clock is ahead of the building's, if an earlier test has settled that.
+        """
+        self._scenario, self.span, self.step_s = scenario, span, step_s
+        self._offset_s = span.start_s % step_s if offset_s is None else offset_s
+        day, idle_steps = divmod(round((span.start_s - self._offset_s) / step_s), DAY_S // step_s)
         self._steps = math.ceil((span.final_s - span.start_s) / self.step_s)
         period = {
             "start": date(scenario.period.start.year, 1, 1) + timedelta(days=day),
             "days": math.ceil((idle_steps + self._steps) * self.step_s / DAY_S),
-            "step_minutes": span.step_minutes,
+            "step_minutes": step_s // 60,
             "history_days": min(math.ceil(span.warmup_s / DAY_S), 90),
         }
-        self.case = case = Case.prepare(load_scenario(scenario, {"period": period}))
+        # Not validated, because a scenario file may name only some of the steps that divide an hour.
+        self.case = case = Case.prepare(scenario.with_tables(period=scenario.period.model_copy(update=period)))
         self.episode = Episode(case, scenario.controller.seed, idle_steps)
         try:
             rows = self.episode.simulation.rows_so_far() or [self._first_row()]
@@ -70,6 +74,8 @@ class LiveTest:
         self._totals: dict[str, float] = defaultdict(float)
         self._returned_s: float | None = None
         self._ratios: list[float] = []
+        self._done: list[tuple[Mapping[str, float], Mapping[str, float]]] = []
+        """For each step, the client's inputs and the power that each store really took."""
 
     def _first_row(self) -> dict[str, float]:
         """With no warm-up nothing has been measured, so a twin takes the first step with idle storage."""
@@ -84,24 +90,49 @@ class LiveTest:
     def now_s(self) -> float:
         return self.span.start_s + self.steps_done * self.step_s
 
+    @property
+    def has_ended(self) -> bool:
+        return self.steps_done == self._steps
+
+    def refined(self, step_s: int) -> "LiveTest":
+        """The same test at the same time, simulated again in steps that divide its own.
+
+        Each store is asked for what it took. Otherwise a request that was clipped over a long step would be met in
+        full at first, and leave a peak of demand that never was.
+        """
+        twin = LiveTest(self._scenario, self.span, step_s, self._offset_s)
+        for values, taken_kw in self._done:
+            action = replace(action_of({**values, **taken_kw}), grid_limit_kw=None)  # its effect is in `taken_kw`
+            for _ in range(self.step_s // step_s):
+                twin._step(values, action)
+        twin._ratios = self._ratios
+        return twin
+
     def state(self) -> dict[str, float]:
         return {"time": self.now_s} | {name: values[-1] for name, values in self._record.items()}
 
     def advance(self, values: Mapping[str, float], seconds: float) -> dict[str, float]:
-        if self.steps_done == self._steps:
+        if self.has_ended:
             return {}
         if self._returned_s is not None:
             self._ratios.append((time.perf_counter() - self._returned_s) / seconds)
-        action, totals, hours = action_of(values), self._totals, self.step_s / 3600
+        action = action_of(values)
         for _ in range(min(round(seconds / self.step_s), self._steps - self.steps_done)):
-            self._note(row := self.episode.step(action), values)
-            self.steps_done += 1
-            bought_kwh, gas_kw = max(row["grid_kw"], 0) * hours, row.get("gas_kw", 0.0)
-            totals["energy_usd"] += bought_kwh * row["price_usd_per_kwh"]
-            totals["gas_kwh"] += gas_kw * hours
-            totals["gas_kw"] = max(totals["gas_kw"], gas_kw)
+            self._step(values, action)
+        if self.has_ended:
+            self.episode.end()
         self._returned_s = time.perf_counter()
         return self.state()
+
+    def _step(self, values: Mapping[str, float], action: Action) -> None:
+        totals, hours = self._totals, self.step_s / 3600
+        self._note(row := self.episode.step(action), values)
+        self._done.append((values, {store.control: row[store.control] for store in self.case.plant.stores.values()}))
+        self.steps_done += 1
+        bought_kwh, gas_kw = max(row["grid_kw"], 0) * hours, row.get("gas_kw", 0.0)
+        totals["energy_usd"] += bought_kwh * row["price_usd_per_kwh"]
+        totals["gas_kwh"] += gas_kw * hours
+        totals["gas_kw"] = max(totals["gas_kw"], gas_kw)
 
     def _note(self, row: Mapping[str, float], values: Mapping[str, float]) -> None:
         state = {name: point.theirs(row[point.ours]) for name, point in self.measurements.items()}

@@ -37,7 +37,8 @@ class Point:
         return cls(ours, first + "".join(word.title() for word in rest), *_UNITS.get(ending, ("1", 1.0, 0.0)))
 
     def theirs(self, value: Any) -> Any:
-        return value * self.factor + self.offset
+        """None for NaN, which JSON lacks. An actuator that is left to the building has no value."""
+        return None if math.isnan(value) else value * self.factor + self.offset
 
     def described(self, bounds: Iterable[float] = (math.inf, math.inf)) -> dict[str, Any]:
         low, high = (self.theirs(bound) if math.isfinite(bound) else None for bound in bounds)

@@ -1,9 +1,10 @@
-"""One client's test. Each public method is a route: it takes the body, and returns the payload."""
+"""One client's test. A method named for a verb and a path is a route: it takes the body, and returns the payload."""
 
+import logging
+import math
 import threading
 import time
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any
 
@@ -18,7 +19,10 @@ from cosim.studies.compare.study import Comparison
 
 Body = Mapping[str, Any]
 
+log = logging.getLogger("uvicorn.error")
+
 _YEAR_S = 366 * DAY_S
+_MOST_QUICK_STEPS = 12
 _MOST_FORECAST_VALUES = 100_000
 _CHOICES: dict[str, Any] = {
     "electricity_price": forecasts.PRICES,
@@ -28,38 +32,75 @@ _CHOICES: dict[str, Any] = {
 }
 
 
+class _NegativeStep(InputError):
+    pass
+
+
 class Session:
-    """A request that is refused changes nothing."""
+    """A request that is refused changes nothing, but that a refused step bars advancing.
+
+    Some clients never look at the reply to `PUT /step`, and would go on at another step than they believe.
+    """
 
     def __init__(self, name: str, scenario: Scenario) -> None:
         self.lock, self.last_used_s = threading.Lock(), time.monotonic()
         self.warnings: list[str] = []
+        """For the reply to the present request."""
+        self.step_refusal: str | None = None
+        """Why the step that the client last asked for is not in force."""
         self._name, self._scenario, period = name, scenario, scenario.period
         start_s = (period.start - date(period.start.year, 1, 1)).days * DAY_S
-        self._span = Span(start_s, period.history_days * DAY_S, start_s + period.days * DAY_S, period.step_minutes)
-        self._step_s = 60.0 * period.step_minutes
+        self._span = Span(start_s, period.history_days * DAY_S, start_s + period.days * DAY_S)
+        self._own_end_s, self._step_s = self._span.final_s, 60 * period.step_minutes
         self._settings: dict[str, Any] = dict.fromkeys([*_CHOICES, "seed"]) | {"electricity_price": "constant"}
         self._running: LiveTest | None = None
+        self._logged: set[str] = set()
         self._is_closed = False
 
     @property
     def _test(self) -> LiveTest:
         """Until a client initialises it, a test is the scenario's own period. That starts only when needed."""
-        return self._running or self._restart(self._span)
+        return self._running or self._restart(self._span, self._step_s)
 
     @property
     def is_quick(self) -> bool:
         """Whether an advance would take only milliseconds."""
-        return self._running is not None and self._step_s <= 3600 and not self.lock.locked()
+        test = self._running
+        return test is not None and self._step_s <= _MOST_QUICK_STEPS * test.step_s and not self.lock.locked()
 
-    def _restart(self, span: Span) -> LiveTest:
+    def _building_step_s(self, step_s: int) -> int:
+        """The longest that divides the scenario's step too, so that no peak of its load is averaged away."""
+        return math.gcd(step_s, 60 * self._scenario.period.step_minutes)
+
+    def _restart(self, span: Span, step_s: int) -> LiveTest:
         if self._is_closed:
             raise InputError("This test has been stopped.")
-        test, old = LiveTest(self._scenario, span), self._running
+        test = LiveTest(self._scenario, span, self._building_step_s(step_s))
+        if old := self._running:
+            known = len(old.episode.warnings)
+            old.episode.end()
+            self._warn(f"In the test before this one: {warning}" for warning in old.episode.warnings[known:])
         self._running, self._span = test, span
-        if old:
-            old.episode.close()
+        self._warn(test.episode.warnings)
         return test
+
+    def _warn(self, warnings: Iterable[str]) -> None:
+        """In the reply, and once on the server's console, because few clients read a reply's message."""
+        for warning in warnings:
+            if (line := f"Warning: {warning}") not in self.warnings:
+                self.warnings.append(line)
+            if warning not in self._logged:
+                self._logged.add(warning)
+                log.warning("%s: %s", self._name, warning)
+
+    def stop(self) -> list[str]:
+        """Returns the test's warnings, with what the emulator says of a test that has not reached its end."""
+        self.warnings = []
+        if self._running:
+            self._running.episode.end()
+            self._warn(self._running.episode.warnings)
+        self.close()
+        return self.warnings
 
     def close(self) -> None:
         self._is_closed = True
@@ -80,39 +121,73 @@ class Session:
         return {name: {"Unit": unit, "Description": text} for name, (unit, text) in forecasts.POINTS.items()}
 
     def get_step(self, body: Body) -> Any:
-        return self._step_s
+        return float(self._step_s)
 
     def put_step(self, body: Body) -> Any:
-        """A step that the building's own does not divide starts the test again at a finer one."""
-        step_s = number(body, "step", 300, 31 * DAY_S)
-        if step_s % (60 * self._span.step_minutes):
-            if step_s % 300 or (self._running and self._running.steps_done):
-                raise InputError(
-                    f"The step must be a multiple of {60 * self._span.step_minutes} s "
-                    "or, before the first advance, of 300 s."
-                )
-            self._restart(replace(self._span, step_minutes=10 if step_s % 600 == 0 else 5))
+        earlier_refusal = self.step_refusal
+        try:
+            self._set_step(body)
+        except Exception as error:
+            # Nobody can believe that time runs backwards.
+            self.step_refusal = earlier_refusal if isinstance(error, _NegativeStep) else str(error)
+            raise
+        self.step_refusal = None
+        return {"step": float(self._step_s)}
+
+    def _set_step(self, body: Body) -> None:
+        asked_s = number(body, "step")
+        if not 60 <= asked_s <= _YEAR_S or asked_s % 60:
+            raise (_NegativeStep if asked_s < 0 else InputError)(
+                f"The step must be a multiple of 60 s, up to 366 days, not {asked_s:.15g} s. "
+                "EnergyPlus has no finer clock."
+            )
+        step_s, test = int(asked_s), self._running
+        if test is None or not test.steps_done:
+            if self._building_step_s(step_s) != (test.step_s if test else self._building_step_s(self._step_s)):
+                self._restart(self._span, step_s)
+        elif step_s % test.step_s and not test.has_ended:
+            self._running = finer = test.refined(math.gcd(step_s, test.step_s))
+            test.episode.close()
+            before_usd, after_usd = (one.episode.bill()["bill_usd"] for one in (test, finer))
+            again = f"The test so far was simulated again in steps of {finer.step_s} s."
+            self._warn([f"{again} Its bill was ${before_usd:,.2f}, and is ${after_usd:,.2f}."])
         self._step_s = step_s
-        return {"step": step_s}
 
     def put_initialize(self, body: Body) -> Any:
         start_s, warmup_s = number(body, "start_time", 0, _YEAR_S), number(body, "warmup_period", 0)
-        final_s = np.inf if body.get("final_time") is None else number(body, "final_time", start_s + 1)
-        return self._initialized(start_s, warmup_s, final_s)
+        final_s = math.inf if body.get("final_time") is None else number(body, "final_time", start_s + 1)
+        try:
+            return self._initialized(start_s, warmup_s, final_s)
+        except InputError:
+            # boptest-gym names no end, and a site's files need not cover a year.
+            if final_s < math.inf or start_s >= self._own_end_s:
+                raise
+            state = self._initialized(start_s, warmup_s, self._own_end_s)
+            self._warn([f"The inputs do not cover a year, so the test ends with the scenario, at {self._own_end_s} s."])
+            return state
 
     def _initialized(self, start_s: float, warmup_s: float, final_s: float) -> Any:
-        span = Span(start_s, min(warmup_s, start_s), min(final_s, start_s + _YEAR_S), self._span.step_minutes)
-        return self._restart(span).state()
+        span = Span(start_s, min(warmup_s, start_s), min(final_s, start_s + _YEAR_S))
+        return self._restart(span, self._step_s).state()
 
     def post_advance(self, body: Body) -> Any:
+        if self.step_refusal:
+            cause = f"The last request to set the step was refused: {self.step_refusal}"
+            self._warn([cause])
+            raise InputError(f"{cause} The test does not advance until PUT /step succeeds.")
         test = self._test
-        values, self.warnings = test.inputs.read(body)
+        values, clamped = test.inputs.read(body)
+        self.warnings += clamped
         try:
-            return test.advance(values, self._step_s)
+            state = test.advance(values, self._step_s)
         except RunError as error:
-            test.episode.close()
-            self._running = None
             raise RunError(f"{error}\nThe test starts again from its beginning.") from None
+        finally:
+            if not (test.episode.is_running or test.has_ended):
+                self._running = None
+        if test.has_ended:
+            self._warn(test.episode.warnings)
+        return state
 
     def put_results(self, body: Body) -> Any:
         names = point_names(body, self._test.state())
@@ -156,7 +231,12 @@ class Session:
         return reply
 
     def get_kpi(self, body: Body) -> Any:
-        return self._test.kpis(self._settings["electricity_price"])
+        test = self._test
+        self._warn(test.episode.warnings)
+        return test.kpis(self._settings["electricity_price"])
+
+    def get_warnings(self, body: Body) -> Any:
+        return list(self._test.episode.warnings)
 
     def get_report(self, body: Body) -> Any:
         episode = self._test.episode

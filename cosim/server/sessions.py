@@ -24,11 +24,14 @@ class Sessions:
             self.live[testid := str(uuid.uuid4())] = Session(name, self.testcases[name])
             return testid
 
-    def stop(self, testid: str) -> None:
-        if session := self.live.get(testid):
-            with session.lock:
-                session.close()
-            self.live.pop(testid, None)
+    def stop(self, testid: str) -> list[str]:
+        """Returns the test's warnings."""
+        if (session := self.live.get(testid)) is None:
+            return []
+        with session.lock:
+            warnings = session.stop()
+        self.live.pop(testid, None)
+        return warnings
 
     def close(self) -> None:
         self._closed.set()
