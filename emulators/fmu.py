@@ -1,4 +1,4 @@
-"""Any FMI 2.0 co-simulation FMU as the building."""
+"""Any FMI 2.0 or 3.0 co-simulation FMU as the building."""
 
 import math
 from dataclasses import dataclass, fields
@@ -12,7 +12,9 @@ from cosim.arrays import Floats
 from cosim.errors import InputError, RunError, suggest
 from cosim.files import read_bytes, sha256
 from cosim.fmi.archive import Archive
+from cosim.fmi.freezing import FreezeWatch
 from cosim.fmi.instance import Instance
+from cosim.fmi.variables import Element, Setting, settings
 from cosim.inputs.scenario import Building, Scenario
 from cosim.inputs.weather import Weather
 from cosim.plant.plant import Plant
@@ -54,15 +56,13 @@ class FmuOptions(Building):
 class _Point:
     """Our value is the FMU's times `factor`, plus `offset`."""
 
-    kind: str
-    reference: int
-    start: float
+    element: Element
     factor: float
     offset: float
 
 
 class Fmu:
-    """Any FMI 2.0 co-simulation FMU, with its variables mapped in the scenario."""
+    """Any FMI 2.0 or 3.0 co-simulation FMU, with its variables mapped in the scenario."""
 
     Options: ClassVar[type[Building]] = FmuOptions
 
@@ -73,39 +73,51 @@ class Fmu:
         self._instance: Instance | None = None
         period = scenario.period
         self._history_days = min(period.history_days, archive.facts.get("history_days", period.history_days))
-        self._substeps = archive.substeps(period.timeline.extended(self._history_days))
+        self._substeps = archive.substeps(period.step_minutes)
+        if archive.energyplus:
+            self._history_days = archive.energyplus.history_days(period.timeline, self._history_days)
+            archive.energyplus.start_s(period.timeline.extended(self._history_days))
+            archive.energyplus.check_program()
         for name in {*options.inputs, *options.outputs}.difference(_COMMANDS, _READINGS, ["zone_c"]):
             try:
                 check_point_name(name)
             except ValueError as fault:
                 raise InputError(f"building: {fault}") from None
         # Variables that bear our own names need no mapping.
-        by_kind = {
-            kind: [name for name, one in archive.variables.items() if one.causality == kind]
-            for kind in ("input", "output")
-        }
+        mapped = {link.name for link in options.inputs.values()}
         inputs = {
-            ours: Link(name=name) for name in by_kind["input"] if (ours := name.replace("_request", "")) in _COMMANDS
+            ours: Link(name=name)
+            for name in archive.variables.names("input")
+            if (ours := name.replace("_request", "")) in _COMMANDS and name not in mapped
         }
-        outputs = {name: Link(name=name) for name in by_kind["output"] if archive.facts or name in _READINGS}
+        outputs = {
+            name: Link(name=name) for name in archive.variables.names("output") if archive.facts or name in _READINGS
+        }
         self._inputs = {name: self._point(name, link, "inputs") for name, link in (inputs | options.inputs).items()}
         self._outputs = {name: self._point(name, link, "outputs") for name, link in (outputs | options.outputs).items()}
+        setters: dict[Element, str] = {}
+        for name, point in self._inputs.items():
+            if (first := setters.setdefault(point.element, name)) != name:
+                raise InputError(
+                    f"building.inputs: {first} and {name} both set '{point.element.variable.name}'. Keep one of them."
+                )
+        self._all_inputs = archive.variables.distinct("input")
 
     def _point(self, ours: str, link: Link, table: str) -> _Point:
-        variable = self._archive.variable(link.name, table, ("input",) if table == "inputs" else None)
-        declared = variable.unit or (variable.declaredType and variable.declaredType.unit)
+        # Any variable can be read, but EnergyPlusToFMU answers 0 for all but its outputs.
+        causality = "input" if table == "inputs" else "output" if self._archive.energyplus else None
+        element = self._archive.variables.element(link.name, table, causality)
         hours = self._scenario.period.timeline.step_hours / self._substeps
         powers = _KW_PER_UNIT | {unit: kwh / hours for unit, kwh in _KWH_PER_UNIT.items()}
         known = {"kw": {unit: (kw, 0.0) for unit, kw in powers.items()}, "c": _CELSIUS}.get(ours.rsplit("_")[-1])
-        unit, scale = link.unit or declared, (1.0, 0.0)
+        unit, scale = link.unit or element.variable.unit, (1.0, 0.0)
         if known and (unit or link.name.replace("_request", "") != ours):
             if unit not in known:
                 said = f"has the unit '{unit}'" if unit else "declares no unit"
                 remedy = f'Write {ours} = {{ name = "{link.name}", unit = "..." }}. {suggest(unit or "", known)}'
                 raise InputError(f"building.{table}: '{link.name}' {said}. {remedy}")
             scale = known[unit]
-        start = {"true": 1, "false": 0, None: 0}.get(variable.start, variable.start)
-        return _Point(_kind(variable), variable.valueReference, float(start), *scale)
+        return _Point(element, *scale)
 
     def survey(self) -> Survey:
         options, facts, ice = self._options, self._archive.facts, self._scenario.ice
@@ -121,13 +133,18 @@ class Fmu:
         }
         for table, points in (("outputs", self._outputs), ("inputs", self._inputs)):
             if name := next((name for name in needed[table] if name not in points), None):
-                known = [name for name, one in self._archive.variables.items() if one.causality == table[:-1]]
+                known = self._archive.variables.names(table[:-1])
                 raise InputError(f"building.{table}.{name} is missing: name the FMU's variable. {suggest(name, known)}")
         if has_ice and not peak_kw:
             raise InputError("[ice] needs building.peak_cooling_kw, the rating of the FMU's chiller.")
-        for name in options.parameters:
-            self._archive.variable(name, "parameters", ("parameter",))
-        description = self._archive.description
+        self._parameter_settings(options.parameters)
+        description, export, period = self._archive.description, self._archive.energyplus, self._scenario.period
+        notes = [
+            f"{options.file.name}, made by {description.generationTool or 'an unnamed tool'}. "
+            f"It is given {', '.join(self._inputs) or 'nothing'}, and gives {', '.join(self._outputs)}."
+        ]
+        if export and self._history_days < period.history_days:
+            notes.append("The days of history begin on 1 March, since the FMU's February is not that of this year.")
         ranges_c: dict[str, Any] = {
             kind: tuple(facts.get(f"{kind}_range_c") or (5.0, 40.0)) if f"{kind}_setpoint_c" in self._inputs else None
             for kind in ("heating", "cooling")
@@ -140,10 +157,8 @@ class Fmu:
             cooling_range_c=ranges_c["cooling"],
             actuators=tuple(name for name in self._inputs if name not in _COMMANDS),
             holidays=frozenset([*options.holidays, *map(date.fromisoformat, facts.get("holidays", ()))]),
-            notes=(
-                f"{options.file.name}, made by {description.generationTool or 'an unnamed tool'}. "
-                f"It is given {', '.join(self._inputs) or 'nothing'}, and gives {', '.join(self._outputs)}.",
-            ),
+            notes=tuple(notes),
+            warnings=tuple(export.weekday_warnings(period.timeline.extended(self._history_days)) if export else ()),
             input_hashes={"fmu": sha256(read_bytes(options.file))},
         )
 
@@ -164,41 +179,54 @@ class Fmu:
             ),
         }
         values = {name: ours[name] for name in archive.facts.get("parameters", ())} | self._options.parameters
-        self._now_s = (timeline.start - date(timeline.start.year, 1, 1)).days * 86400.0
-        self._step_s = timeline.step_minutes * 60 / self._substeps
-        self._instance = Instance(self._options.file, self._options.timeout_s)
-        job = {
-            "guid": archive.description.guid,
-            "identifier": archive.description.coSimulation.modelIdentifier,
-            "folder": str(self._instance.folder),
-            "start_s": self._now_s,
-            "stop_s": self._now_s + timeline.days * 86400,
-            "parameters": [
-                (_kind(archive.variables[name]), archive.variables[name].valueReference, float(value))
-                for name, value in values.items()
-            ],
-            "outputs": [(point.kind, point.reference) for point in self._outputs.values()],
-        }
-        self._instance.ask(job, "at its start")
+        if archive.energyplus:
+            self._start_s = archive.energyplus.start_s(timeline)
+        else:
+            self._start_s = (timeline.start - date(timeline.start.year, 1, 1)).days * 86400.0
+        self._timeline, self._steps_done, self._freeze_watch = timeline, 0, FreezeWatch(timeline)
+        self._instance = Instance(archive, self._options.timeout_s)
+        self._positions = self._instance.start(
+            self._start_s,
+            self._start_s + timeline.days * 86400,
+            self._parameter_settings(values),
+            settings({}, self._all_inputs),
+            [one for one in archive.variables.distinct("output") if one.is_number and one.size]
+            + [point.element.variable for point in self._outputs.values()],
+        )
+
+    def _parameter_settings(self, values: dict[str, float]) -> list[Setting]:
+        elements = {self._archive.variables.element(name, "parameters", "parameter"): values[name] for name in values}
+        try:
+            return settings(elements, [])
+        except ValueError as fault:
+            raise InputError(f"building.parameters: {fault}") from None
 
     def step(self, command: Command) -> Reading:
-        """An input that the controller leaves out returns to its start value."""
+        """An input that is not mapped, or that the controller leaves out, has its start value."""
         assert self._instance
-        inputs, rows = [], []
+        asked = {}
         for name, point in self._inputs.items():
             value = getattr(command, name) if name in _COMMANDS else command.actuators.get(name)
-            inputs.append(
-                (point.kind, point.reference, point.start if value is None else (value - point.offset) / point.factor)
-            )
-        for _ in range(self._substeps):
-            rows.append(
-                self._instance.ask((self._now_s, self._step_s, inputs), f"in the step from {self._now_s:.0f} s")
-            )
-            self._now_s += self._step_s
+            if value is not None:
+                asked[point.element] = (value - point.offset) / point.factor
+            elif point.element.variable.start is None:
+                asked[point.element] = 0.0
+        when = f"{self._timeline.time_at(self._steps_done):%Y-%m-%d %H:%M}"
+        try:
+            inputs = settings(asked, self._all_inputs)
+        except ValueError as fault:
+            raise RunError(f"{self._options.file.name} cannot take the request of {when}: {fault}") from None
+        step_s = self._timeline.step_minutes * 60 / self._substeps
+        first = self._steps_done * self._substeps
+        times_s = (self._start_s + substep * step_s for substep in range(first, first + self._substeps))
+        rows = np.array([self._instance.step(now_s, step_s, inputs, when) for now_s in times_s])
+        self._steps_done += 1
+        self._freeze_watch.add(rows)
         values = {}
-        for (name, point), mean in zip(self._outputs.items(), np.mean(rows, axis=0).tolist(), strict=True):
+        for name, point in self._outputs.items():
+            mean = float(rows[:, self._positions[point.element.variable.key] + point.element.index].mean())
             if not math.isfinite(mean):
-                raise RunError(f"{self._options.file.name} gave {mean} for {name}.")
+                raise RunError(f"{self._options.file.name} gave {mean} for {name} in the step from {when}.")
             values[name] = (mean * point.factor + point.offset) * (
                 self._substeps if name.endswith(("_hours", "_kh")) else 1
             )
@@ -206,13 +234,10 @@ class Fmu:
 
     def finish(self) -> dict[str, Any]:
         assert self._instance
-        self._instance.ask(None, "at its end")
-        return {}
+        self._instance.finish()
+        warnings = self._freeze_watch.warnings(self._options.file.name)
+        return {"warnings": warnings} if warnings else {}
 
     def close(self) -> None:
         if self._instance:
             self._instance.close()
-
-
-def _kind(variable: Any) -> str:
-    return "Integer" if variable.type == "Enumeration" else str(variable.type)

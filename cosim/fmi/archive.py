@@ -1,18 +1,19 @@
 """What an FMU says of itself, read without loading its binary."""
 
-import json
 import re
-import shutil
 import zipfile
 from pathlib import Path
 from typing import Any
 
-from cosim.errors import InputError, optional_module, suggest
-from cosim.timeline import Timeline
+from cosim.errors import InputError, optional_module
+from cosim.fmi.energyplus_export import EnergyPlusExport
+from cosim.fmi.variables import Variables
+from cosim.nesting import parse_json
 
 FACTS_FILE = "cosim.json"
 
 _MOST_UNPACKED_BYTES = 4e9
+_NEGLIGIBLE_STEP_S = 1.0
 
 
 class Archive:
@@ -26,55 +27,54 @@ class Archive:
                 self.facts: dict[str, Any] = {}
                 """What `export-fmu` knew of the building."""
                 if f"resources/{FACTS_FILE}" in names:
-                    self.facts = json.loads(archive.read(f"resources/{FACTS_FILE}"))
-                models = [name for name in names if re.fullmatch(r"resources/.*\.idf", name, re.IGNORECASE)]
-                is_energyplus = models and "resources/variables.cfg" in names
-                self._idf = archive.read(models[0]).decode(errors="replace") if is_energyplus else None
+                    self.facts = dict(parse_json(archive.read(f"resources/{FACTS_FILE}"), path))
+                self.energyplus = EnergyPlusExport.found_in(archive, path)
             self.description = fmpy.read_model_description(str(path), validate=False)
+            self.variables = Variables(self.description, path.name)
         except FileNotFoundError:
             raise InputError(f"{path}: no such file.") from None
+        except InputError:
+            raise
         except Exception as error:  # FMPy raises plain exceptions
             raise InputError(f"{path}: cannot be read as an FMU ({error}).") from None
-        if self.description.fmiVersion != "2.0" or self.description.coSimulation is None:
-            raise InputError(f"{path}: must be FMI 2.0 for co-simulation. Export it again as that.")
-        binary = (
-            f"binaries/{fmpy.platform}/{self.description.coSimulation.modelIdentifier}{fmpy.sharedLibraryExtension}"
-        )
+        self._check_interface()
+        platform = fmpy.platform if self.description.fmiVersion == "2.0" else fmpy.platform_tuple
+        binary = f"binaries/{platform}/{self.description.coSimulation.modelIdentifier}{fmpy.sharedLibraryExtension}"
         if binary not in names:
             others = sorted({name.split("/")[1] for name in names if re.match(r"binaries/.+/.", name)})
+            has_sources = any(re.fullmatch(r"sources/.+\.c", name) for name in names)
             raise InputError(
-                f"{path}: has no {binary}, so it cannot run here. Its binaries: {', '.join(others) or 'none'}."
+                f"{path}: has no {binary}, so it cannot run here. Its binaries: {', '.join(others) or 'none'}. "
+                + ("Build it with `fmpy compile`." if has_sources else "Export it again for this platform.")
             )
-        self.variables = {variable.name: variable for variable in self.description.modelVariables}
 
-    def variable(self, name: str, table: str, causalities: tuple[str, ...] | None = None) -> Any:
-        usable = {
-            known: variable
-            for known, variable in self.variables.items()
-            if variable.type != "String" and (causalities is None or variable.causality in causalities)
-        }
-        if name not in usable:
-            raise InputError(
-                f"building.{table}: {self.path.name} has no {table[:-1]} '{name}'. {suggest(name, usable)}"
-            )
-        return usable[name]
-
-    def substeps(self, timeline: Timeline) -> int:
+    def substeps(self, step_minutes: int) -> int:
         """How many of the FMU's steps make one of ours. EnergyPlusToFMU aborts on any step but its model's own."""
-        own_minutes: float = self.facts.get("step_minutes", timeline.step_minutes)
-        if self._idf is not None:
-            found = re.search(r"(?:^|;)\s*Timestep\s*,\s*(\d+)", re.sub(r"!.*", "", self._idf), re.IGNORECASE)
-            own_minutes = 60 / max(int(found.group(1)), 1) if found else 15
-            if timeline.start.year != timeline.last_day.year or timeline.last_day.timetuple().tm_yday > 365:
+        own_minutes = self.energyplus.step_minutes if self.energyplus else self.facts.get("step_minutes", step_minutes)
+        # Between its internal steps an FMU would give the values of an earlier time.
+        internal_s = float(self.description.coSimulation.fixedInternalStepSize or 0)
+        for minutes in (own_minutes, internal_s / 60 if internal_s > _NEGLIGIBLE_STEP_S else step_minutes):
+            count = step_minutes / minutes
+            if abs(count - round(count)) > 1e-9 or count < 0.5:
                 raise InputError(
-                    f"{self.path}: an EnergyPlusToFMU run must lie within one year of 365 days, and with its history "
-                    f"this one is {timeline.start} to {timeline.last_day}. Shorten it, or lower period.history_days."
+                    f"{self.path}: steps every {minutes:g} minutes, so period.step_minutes must be a multiple of "
+                    f"that, not {step_minutes}."
                 )
-        if timeline.step_minutes % own_minutes:
+        return round(step_minutes / float(own_minutes))
+
+    def _check_interface(self) -> None:
+        description = self.description
+        if not re.fullmatch(r"2\.0|3\.0(\.\d+)?", description.fmiVersion):
+            how = "with EnergyPlusToFMU's option -a 2" if self.energyplus else "as one of these"
             raise InputError(
-                f"{self.path}: steps every {own_minutes:g} minutes, so period.step_minutes must be a multiple of "
-                f"that, not {timeline.step_minutes}."
+                f"{self.path}: is FMI {description.fmiVersion}, and cosim runs 2.0 and 3.0. Export it again {how}."
             )
-        if self._idf is not None and not shutil.which("energyplus"):
-            raise InputError(f"{self.path}: needs the `energyplus` program that it was exported with, on the PATH.")
-        return round(timeline.step_minutes / own_minutes)
+        if description.coSimulation is None:
+            kinds = {"model exchange": description.modelExchange, "scheduled execution": description.scheduledExecution}
+            offered = " and ".join(name for name, interface in kinds.items() if interface) or "no interface"
+            raise InputError(f"{self.path}: offers {offered} only. Export it again for co-simulation.")
+        if clocks := [one.name for one in self.variables.distinct("input") if one.kind == "Clock"]:
+            raise InputError(
+                f"{self.path}: has the input clock '{clocks[0]}', and cosim drives no clocks. "
+                "Export it again with the clock inside the model."
+            )

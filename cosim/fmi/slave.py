@@ -1,6 +1,8 @@
 """The program inside an exported FMU: one of cosim's emulators, behind FMI."""
 
 import json
+import math
+import sys
 from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
@@ -65,14 +67,21 @@ class EmulatorSlave(Fmi2Slave):  # type: ignore[misc]
         try:
             steps = step_size / 60 / self._facts["step_minutes"]
             if abs(steps - round(steps)) > 1e-6 or steps < 0.5:
-                raise InputError(f"The step must be a multiple of {60 * self._facts['step_minutes']} s.")
+                raise InputError(
+                    f"The step must be a multiple of {60 * self._facts['step_minutes']} s, not {step_size:g} s. "
+                    "In PyFMI, set the option ncp to the number of steps."
+                )
+            if current_time + step_size > self._stop_s + 1e-3:
+                raise InputError(
+                    f"The stop time of {self._stop_s:.0f} s has passed. Give the FMU a later one before it starts; "
+                    "in PyFMI, with the option stop_time_defined."
+                )
             emulator = self._emulator or self._start()
             asked: dict[str, Any] = {name.replace("_request", ""): self._values[name] for name in self._facts["inputs"]}
             command = Command(**{name: value for name, value in asked.items() if value > 0})
             readings = [emulator.step(command) for _ in range(round(steps))]
-        except (CosimError, StopIteration) as error:
-            self.log(str(error) or "The stop time has passed.", Fmi2Status.error)
-            self.terminate()
+        except CosimError as error:
+            self._fail(str(error))
             return False
         for name in self._facts["outputs"]:
             total = sum(vars(one).get(name, one.extras.get(name, 0.0)) for one in readings)
@@ -82,6 +91,13 @@ class EmulatorSlave(Fmi2Slave):  # type: ignore[misc]
     def terminate(self) -> None:
         if self._emulator:
             self._emulator.close()
+
+    def _fail(self, message: str) -> None:
+        """Importers take a discarded step for a normal end, and an exception can crash them, so it is made plain."""
+        self.log(message, Fmi2Status.error)
+        print(f"{self.modelName} stopped before its stop time: {message}", file=sys.stderr)
+        self._values.update(dict.fromkeys(self._facts["outputs"], math.nan))
+        self.terminate()
 
     def _start(self) -> Emulator:
         if self._start_s % _DAY_S:

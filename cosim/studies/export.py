@@ -22,6 +22,9 @@ from cosim.loop.case import Case
 from cosim.protocols import ExportsFmu
 
 _MODULE = "cosim_exported"
+_BUILDING_TABLES = ("period", "site", "building", "battery", "ice", "chiller")
+# PyFMI refuses an FMU that says it needs an execution tool. Ours needs a Python library, and no tool's own master.
+_CAPABILITIES = {"canHandleVariableCommunicationStepSize": False, "needsExecutionTool": False}
 _PROGRAM = """from cosim.fmi import slave
 
 
@@ -46,22 +49,19 @@ def export_fmu(scenario: ScenarioLike, path: PathLike, *, overrides: Mapping[str
     if target.suffix.lower() != ".fmu" or (target.exists() and not _is_ours(target)):
         raise InputError(f"{target}: must end in .fmu, and may replace only an earlier export. Choose another name.")
     building_only = loaded.with_tables(pv=None, ev=None)
-    facts = _facts(Case.prepare(building_only), *emulator.fmu_points())
+    case = Case.prepare(building_only)
+    facts = _facts(case, *emulator.fmu_points())
     with tempfile.TemporaryDirectory(prefix="cosim-") as scratch:
         folder = Path(scratch)
-        table = CaseBundle.of(building_only).unpack(folder / "resources", relative=True)[0]
-        table = {
-            name: table[name] for name in ("period", "site", "building", "battery", "ice", "chiller") if name in table
-        }
+        bundle = CaseBundle.of(building_only, case.building_files, tables=_BUILDING_TABLES)
+        table = bundle.unpack(folder / "resources", relative=True)[0]
         write_whole(folder / "resources/scenario.toml", tomli_w.dumps(table | {"tariff": {"energy_usd_per_kwh": 0}}))
         write_whole(folder / "resources" / FACTS_FILE, json.dumps(facts))
         write_whole(folder / f"{_MODULE}.py", _PROGRAM)
         import_path = sys.path.copy()
         try:
             files = list((folder / "resources").iterdir())
-            builder.build_FMU(
-                folder / f"{_MODULE}.py", folder / "out.fmu", files, canHandleVariableCommunicationStepSize=False
-            )
+            builder.build_FMU(folder / f"{_MODULE}.py", folder / "out.fmu", files, **_CAPABILITIES)
             write_whole(target, (folder / "out.fmu").read_bytes())
         except OSError as error:
             raise InputError(f"{target}: cannot be written ({error.strerror}).") from None
