@@ -30,6 +30,10 @@ def parse_toml(text: str, origin: object) -> dict[str, Any]:
         table = tomllib.loads(text)
     except RecursionError:
         raise _too_deep(origin) from None
+    except tomllib.TOMLDecodeError:
+        raise
+    except ValueError:  # Python's own limit on the digits of an integer
+        raise InputError(f"{origin}: has a number with thousands of digits. Shorten it.") from None
     check_nesting(table, origin)
     return table
 

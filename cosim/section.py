@@ -1,10 +1,10 @@
 """The base of every table in a scenario file, and the field types that tables share."""
 
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import (
     AfterValidator,
@@ -12,6 +12,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    ModelWrapValidatorHandler,
     ValidationError,
     ValidationInfo,
     model_validator,
@@ -29,8 +30,15 @@ Positive = Annotated[float, Field(gt=0, le=LARGEST_NUMBER)]
 Number = Annotated[float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
 
 
+class OverrideText(str):
+    """Text that an override gave, and not the scenario's file. As a path it starts at the working folder."""
+
+
 def beside_scenario(path: Path, info: ValidationInfo) -> Path:
-    folder: Path = (info.context or {}).get("folder", Path())
+    """The whole path, from the scenario's folder, or from the working folder if an override gave it."""
+    context = info.context or {}
+    is_override = (info.field_name, path) in context.get("overrides", ())
+    folder: Path = Path() if is_override else context.get("folder", Path())
     return (folder / path.expanduser()).resolve()
 
 
@@ -82,6 +90,27 @@ class Section(BaseModel):
                 raise ValueError(f"'{key}' cannot be true or false.")
             checked[key] = value
         return checked
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _note_overrides(cls, table: Any, validate: ModelWrapValidatorHandler[Self], info: ValidationInfo) -> Self:
+        """Tell `beside_scenario` which of this table's texts came from overrides, as pydantic drops their type."""
+        if not isinstance(table, dict) or not info.context:
+            return validate(table)
+        outer = info.context.get("overrides", ())
+        info.context["overrides"] = {(key, Path(text)) for key in table for text in _override_texts(table[key])}
+        try:
+            return validate(table)
+        finally:
+            info.context["overrides"] = outer
+
+
+def _override_texts(value: Any) -> Iterator[str]:
+    if isinstance(value, OverrideText):
+        yield value
+    elif isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _override_texts(item)
 
 
 def _converted(value: Any, convert: Conversion) -> Any:

@@ -1,6 +1,5 @@
 """The `cosim` command. Each subcommand is a thin wrapper on the function of the same name."""
 
-import signal
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +7,8 @@ from typing import Annotated
 import typer
 
 import cosim
-from cosim.cli import bill, check, export, serve
+from cosim import stopping
+from cosim.cli import bill, check, export, serve, signals
 from cosim.cli.terminal import (
     print_table,
 )
@@ -68,10 +68,14 @@ def new(
 
 
 def main() -> None:
-    # Leave through Python, so that child processes and scratch folders are cleared up.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signals.listen()
     try:
         app(prog_name="cosim")
-    except CosimError as error:
+    except BaseException as error:
+        if stopping.received:  # whatever the interruption has turned into on its way here
+            signals.exit_for(stopping.received[0])
+        if not isinstance(error, CosimError):
+            raise
         print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        leave = signals.exit_now if stopping.abandoned_threads else sys.exit
+        leave(2 if isinstance(error, InputError) else 1)

@@ -1,12 +1,15 @@
 """What the commands share: options, progress and printing."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from cosim.stopping import before_forced_exit
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -69,9 +72,11 @@ def showing_progress() -> Iterator[Callable[[str, int, int], None]]:
                 and (done == steps or time.monotonic() - last_s > _LOG_EVERY_S)
             ):
                 logged[label] = time.monotonic(), done
-                errors.print(f"{label}: {100 * done // steps} %")
+                with suppress(OSError):  # a study goes on when its terminal or its log's reader is gone
+                    print(f"{label}: {100 * done // steps} %", file=sys.stderr)
 
-        yield show
+        with before_forced_exit(bars.stop):  # the bars hide the cursor
+            yield show
 
 
 def print_table(table: "Table") -> None:

@@ -32,7 +32,7 @@ from cosim.inputs.emissions import Emissions
 from cosim.inputs.public_holidays import check_country
 from cosim.inputs.site_parts import Ev, Pv
 from cosim.inputs.tariff_source import TariffSource
-from cosim.section import Section, Size, beside_scenario, explain
+from cosim.section import Positive, Section, Size, beside_scenario, explain
 from cosim.studies.campus.keys import CampusCases
 from cosim.studies.cold_climate.keys import Iteration
 from cosim.studies.hybrid.keys import Hybrid
@@ -105,6 +105,7 @@ class ControllerSettings(Section):
     horizon_hours: Annotated[float, Field(ge=1, le=168)] = 24
     exact_hours: Annotated[float, Field(ge=0, le=168)] = 0
     time_limit_s: Annotated[float, Field(ge=0, le=3600)] = 10
+    hang_limit_s: Positive | None = None
     caution: Annotated[float, Field(ge=0, le=5)] = 0.3
     seed: Annotated[int, Field(ge=0)] = 0
     use: Annotated[str, AfterValidator(_check_stores)] = "battery+ice"

@@ -16,9 +16,11 @@ from cosim.errors import InputError, suggest
 from cosim.files import read_text
 from cosim.inputs.datasets import is_path
 from cosim.inputs.scenario import Scenario
-from cosim.section import explain
+from cosim.nesting import check_nesting, parse_toml
+from cosim.section import OverrideText, explain
 from cosim.tariff.tariff import Tariff
 from cosim.units import same_quantity
+from cosim.user_code import is_python_file
 
 ScenarioLike = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
@@ -53,7 +55,7 @@ def scenario_path(name_or_path: str | os.PathLike[str]) -> Path:
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(read_text(path))
+        return parse_toml(read_text(path), path)
     except tomllib.TOMLDecodeError as error:
         hint = (
             " Write a Windows path with / or in 'single quotes'." if "\\" in str(error) or "hex" in str(error) else ""
@@ -73,6 +75,7 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
             return source
         table = as_table(source)
     elif isinstance(source, Mapping):
+        check_nesting(source, origin)
         table = copy.deepcopy(dict(source))
     else:
         path = scenario_path(source)
@@ -92,25 +95,21 @@ def parse_setting(text: str) -> tuple[str, Any]:
     if not equals or not key:
         raise InputError(f"'{text}' is not of the form section.key=value.")
     try:
-        return key, tomllib.loads(f"value = {value}")["value"]
+        return key, parse_toml(f"value = {value}", f"{key:.60}")["value"]
     except tomllib.TOMLDecodeError:
         return key, None if value.lower() == "none" else value
 
 
 def _override(table: dict[str, Any], dotted_key: str, value: Any) -> None:
-    *sections, key = dotted_key.split(".")
+    *sections, key = keys = dotted_key.split(".")
+    check_nesting(value, f"{dotted_key:.60}", levels_above=len(keys))
     for section in sections:
         table = table.setdefault(section, {})
         if not isinstance(table, dict):
             raise InputError(f"{dotted_key}: '{section}' is a value, not a table.")
-    if isinstance(value, os.PathLike):
-        value = os.fspath(value)
     if key in _PATH_KEYS and isinstance(value, str) and re.fullmatch(r"\[.*\]", value):
         value = [one.strip(" '\"") for one in value[1:-1].split(",") if one.strip()]  # a shell took the quotes
-    if key in _PATH_KEYS and isinstance(value, list | tuple):
-        value = [_from_working_folder(one) for one in value]
-    elif key in _PATH_KEYS or dotted_key in ("controller.name", "controller.forecast"):
-        value = _from_working_folder(value)
+    value = _from_working_folder(keys, value)
     if value is not None:
         for other in _REPLACED_BY.get(dotted_key, ()):
             table.pop(other, None)
@@ -120,9 +119,25 @@ def _override(table: dict[str, Any], dotted_key: str, value: Any) -> None:
         table[key] = value
 
 
-def _from_working_folder(value: Any) -> Any:
+def _from_working_folder(keys: list[str], value: Any) -> Any:
+    """A copy of an override's value, in which every path, at any depth, starts at the working folder."""
+    if isinstance(value, Mapping):
+        return {key: _from_working_folder([*keys, key], item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(_from_working_folder(keys, item) for item in value)
     text = os.fspath(value) if isinstance(value, os.PathLike) else value
-    return str(Path(text).expanduser().resolve()) if isinstance(text, str) and is_path(text) else text
+    if not isinstance(text, str):
+        return text
+    # The schema cannot find the paths in a controller's own options, or in a name that has settings after it.
+    if keys[:2] == ["controller", "options"]:
+        return _whole_path(text) if keys[-1] in _PATH_KEYS and is_path(text) else text
+    if keys == ["controller", "name"] and is_python_file(file := SETTING_START.split(text)[0]):
+        return _whole_path(file) + text.removeprefix(file)
+    return OverrideText(text)
+
+
+def _whole_path(text: str) -> str:
+    return str(Path(text).expanduser().resolve())
 
 
 def as_table(scenario: Scenario) -> dict[str, Any]:

@@ -16,10 +16,11 @@ from pydantic import ValidationError
 
 from cosim import registry
 from cosim.adapter import ACTION_NUMBERS
-from cosim.errors import InputError
+from cosim.errors import InputError, RunError
 from cosim.forecast.site import ForecasterCode
 from cosim.inputs.scenario import ControllerSettings
 from cosim.inputs.scenario_file import SETTING_START, parse_setting
+from cosim.loop.watchdog import NoWatchdog, Result, Watchdog
 from cosim.protocols import Action, Observation, Setup
 from cosim.section import explain
 from cosim.user_code import UserFile, is_python_file
@@ -69,7 +70,7 @@ class ControllerSpec:
     @cached_property
     def _traits(self) -> dict[str, bool]:
         """What the controller's class says of itself. They are kept, as loading a file runs it."""
-        code = self.load()
+        code = self._loaded(self.load)
         return {name: bool(getattr(code, name, usual)) for name, usual in _TRAITS.items()}
 
     @property
@@ -90,7 +91,24 @@ class ControllerSpec:
 
     def forecaster(self) -> ForecasterCode:
         """A controller that says that it uses none gets persistence if it asks all the same."""
-        return ForecasterCode.find(self.forecast or "persistence")
+        name = self.forecast or "persistence"
+        return self._loaded(lambda: ForecasterCode.find(name))
+
+    def watchdog(self, place: Callable[[], str]) -> NoWatchdog:
+        """One that watches, if the controller or its forecaster is a user's. `place` is such as "at step 7"."""
+        name, forecaster = f"'{self.label}'", self.settings.forecast
+        if not _is_built_in("forecaster", forecaster):
+            name += f" with the forecaster {Path(forecaster).name}"
+        elif self.code is None and _is_built_in("controller", self.settings.name):
+            return NoWatchdog()
+        return Watchdog(self.settings.hang_limit_s, lambda: f"{name}, {place()},")
+
+    def _loaded(self, load: Callable[[], Result]) -> Result:
+        watchdog = self.watchdog(lambda: "on import")
+        try:
+            return watchdog.watch(lambda: watchdog.call(load))
+        except RunError as error:
+            raise RunError(f"'{self.label}' stopped on import. {error}") from None
 
     def load(self) -> Any:
         if self.code:
@@ -124,6 +142,11 @@ def with_unique_labels(specs: list[ControllerSpec]) -> list[ControllerSpec]:
 
 def folder_name(label: str) -> str:
     return re.sub(r"[^\w=.-]+", "_", label).strip(".") or "controller"
+
+
+def _is_built_in(kind: registry.Kind, name: str) -> bool:
+    point = registry.registered(kind).get(name)
+    return point is not None and point.module.startswith("cosim.")
 
 
 def _controller_in(file: UserFile) -> Any:

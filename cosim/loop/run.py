@@ -2,15 +2,18 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from contextlib import nullcontext
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cosim.arrays import Floats
-from cosim.devices.device import State
+from cosim.devices.device import Row, State
 from cosim.errors import InputError, RunError
+from cosim.file_record import recording
 from cosim.files import cached_json
 from cosim.forecast.forecaster import Series
 from cosim.forecast.record import ForecastReview
@@ -20,9 +23,11 @@ from cosim.inputs.scenario import ControllerSettings
 from cosim.loop.breaches import breaches
 from cosim.loop.case import Case
 from cosim.loop.controller_spec import ControllerSpec, checked_action
+from cosim.loop.journal import Journal
 from cosim.loop.simulation import Simulation
 from cosim.plant.plant import Plant
 from cosim.protocols import Action, FitsZone, Observation
+from cosim.stopping import stop_if_asked
 from cosim.tariff.bill import bill_metrics, monthly_bill
 from cosim.user_code import users_traceback
 
@@ -65,6 +70,8 @@ class Run:
     control_s: float = 0.0
     """The processor time that the controller took, with its forecasts."""
     forecast_review: ForecastReview | None = None
+    file_hashes: dict[str, str] = field(default_factory=dict)
+    """Of the files that were read during the run."""
 
     @property
     def title(self) -> str:
@@ -89,38 +96,75 @@ class Run:
         return replace(self, breaches=found)
 
 
-def run_controller(case: Case, spec: ControllerSpec, future: Series | None = None, tick: Tick = no_tick) -> Run:
-    """`future` serves a forecaster that sees it; without it, a run with idle storage is made first."""
+def run_controller(
+    case: Case,
+    spec: ControllerSpec,
+    future: Series | None = None,
+    tick: Tick = no_tick,
+    journal_folder: Path | None = None,
+) -> Run:
+    """`future` serves a forecaster that sees it; without it, a run with idle storage is made first.
+
+    With `journal_folder`, each step is also written there, for `read_journals`.
+    """
+    with recording() as record:
+        run = _run(case, spec, future, tick, journal_folder)
+    return replace(run, file_hashes=record.hashes)
+
+
+def _run(case: Case, spec: ControllerSpec, future: Series | None, tick: Tick, journal_folder: Path | None) -> Run:
     started_s, forecaster = time.perf_counter(), spec.forecaster()
     future = (future or foreseen(case)) if forecaster.sees_future else None
     simulation = Simulation(case, plant_for(case, spec), spec.settings, forecaster, future, tick)
+    constants: Row = {"perfect_forecast": 1} if forecaster.sees_future else {}
+    journal = Journal(journal_folder, spec.label, case.timeline, constants) if journal_folder else None
+    try:
+        with simulation, journal or nullcontext():
+            control_s = _close_the_loop(simulation, spec, journal)
+            return replace(finished_run(simulation, spec.label, spec.forecast, started_s), control_s=control_s)
+    except RunError as error:
+        stopped = RunStopped(f"'{spec.label}' stopped at {_step_in_words(simulation)}. {error}")
+        stopped.label, stopped.timeseries = spec.label, simulation.timeseries()
+        raise stopped from None
+
+
+def _close_the_loop(simulation: Simulation, spec: ControllerSpec, journal: Journal | None) -> float:
+    """Set the controller up and run every step. Returns the processor time that its steps took."""
+    control = None
+    watchdog = spec.watchdog(lambda: "on set-up" if control is None else f"at {_step_in_words(simulation)}")
 
     def ask(call: Callable[..., Any], argument: Any) -> Any:
         try:
-            return call(argument)
+            return watchdog.call(call, argument)
         except (InputError, ForecastFailed):
             raise
         except (Exception, SystemExit) as error:
             raise RunError(f"The controller raised an exception.\n{users_traceback(error)}") from None
+        finally:
+            stop_if_asked()
 
-    try:
-        with simulation:
-            control, control_s = ask(spec.build, simulation.setup()), 0.0
-            while not simulation.done:
-                observation, asked_s = simulation.observe(), time.process_time()
-                returned = ask(control, observation)
-                control_s += time.process_time() - asked_s
-                try:
-                    action = checked_action(returned)
-                except ValueError as fault:
-                    raise RunError(f"The controller {fault}.") from None
-                simulation.step(action)
-            return replace(finished_run(simulation, spec.label, spec.forecast, started_s), control_s=control_s)
-    except RunError as error:
-        step = simulation.step_number
-        stopped = RunStopped(f"'{spec.label}' stopped at step {step} ({case.timeline.time_at(step):%F %R}). {error}")
-        stopped.label, stopped.timeseries = spec.label, simulation.timeseries()
-        raise stopped from None
+    def run_steps() -> float:
+        nonlocal control
+        control, control_s = ask(spec.build, simulation.setup()), 0.0
+        while not simulation.done:
+            observation, asked_s = simulation.observe(), time.process_time()
+            returned = ask(control, observation)
+            control_s += time.process_time() - asked_s
+            try:
+                action = checked_action(returned)
+            except ValueError as fault:
+                raise RunError(f"The controller {fault}.") from None
+            row = simulation.step(action)
+            if journal:
+                journal.add(row)
+        return control_s
+
+    return watchdog.watch(run_steps)
+
+
+def _step_in_words(simulation: Simulation) -> str:
+    step = simulation.step_number
+    return f"step {step} ({simulation.case.timeline.time_at(step):%F %R})"
 
 
 def finished_run(simulation: Simulation, label: str, forecast: str | None, started_s: float) -> Run:

@@ -30,6 +30,7 @@ from cosim.inputs.series import Series
 from cosim.loop.case import Case
 from cosim.loop.controller_spec import ControllerSpec
 from cosim.loop.run import plant_for
+from cosim.nesting import parse_toml
 from cosim.report.facts import case_facts
 from cosim.report.page import Page, Table
 from cosim.report.series import SeriesKind, figures_of, series_part
@@ -97,7 +98,7 @@ def _is_data_file(path: Path) -> bool:
     if path.suffix.lower() == ".toml" or not path.is_file():
         return False
     try:
-        tomllib.loads(read_bytes(path).decode("utf-8-sig"))
+        parse_toml(read_bytes(path).decode("utf-8-sig"), path)
     except (tomllib.TOMLDecodeError, UnicodeDecodeError):
         return True
     return False

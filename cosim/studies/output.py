@@ -3,24 +3,30 @@
 import json
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from importlib.metadata import version
+from numbers import Number
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError, RunError
 from cosim.files import PathLike, sha256, write_whole
 from cosim.inputs.scenario import FORMAT
 from cosim.optimize.solver import solver_version
+from cosim.stopping import uninterrupted
 
-__all__ = ["STUDY_FILES", "OutputFolder", "PathLike", "as_csv", "as_json", "summary_head"]
+__all__ = ["PARTIAL_SUFFIX", "STUDY_FILES", "OutputFolder", "PathLike", "as_csv", "as_json", "summary_head"]
 
 STUDY_FILES = ("report.html", "scenario.toml", "summary.json")
+PARTIAL_SUFFIX = ".partial.csv"
 
 _MANIFEST = ".cosim-files.json"
+_FORMULA = re.compile(r"(?![-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\Z)[-+=@\t\r]")  # but not a signed number
 
 
 class OutputFolder:
@@ -41,11 +47,16 @@ class OutputFolder:
             if not nearest.is_dir() or not os.access(nearest, os.W_OK):
                 raise InputError(f"{nearest} is not a folder that can be written to. Choose another with --out.")
 
+    @uninterrupted()
     def write(self, files: Mapping[str, str], replace_all: bool = True) -> None:
-        """`summary.json` goes first and comes back last, so it never vouches for a mix of two studies."""
+        """`summary.json` goes first and comes back last, so it never vouches for a mix of two studies.
+
+        Without `replace_all`, an earlier result stays, and only the partial files of an earlier attempt go.
+        """
         self.check(files)
         ours, hashes = self._ours(), {name: [sha256(text)] for name, text in files.items()}
-        stale = [name for name in ours if name not in files or name == "summary.json"] if replace_all else []
+        stale = [name for name in ours if name not in files or name == "summary.json"]
+        stale = [name for name in stale if replace_all or name.endswith(PARTIAL_SUFFIX)]
         try:
             # Both versions are on record meanwhile, so a kill leaves no file of ours unclaimed.
             self._record({name: ours.get(name, []) + hashes.get(name, []) for name in ours | hashes})
@@ -56,7 +67,7 @@ class OutputFolder:
                         (self.path / name).parent.rmdir()
             for name in sorted(files, key=lambda name: name == "summary.json"):
                 write_whole(self.path / name, files[name])
-            self._record(hashes if replace_all else ours | hashes)
+            self._record({name: ours[name] for name in ours if name not in stale} | hashes)
         except OSError as error:
             raise RunError(f"The results could not be written to {self.path}: {error.strerror}.") from None
 
@@ -99,6 +110,24 @@ def as_json(summary: Mapping[str, Any]) -> str:
 
 
 def as_csv(table: pd.DataFrame) -> str:
-    """A name that a spreadsheet would take for a formula gets an apostrophe."""
-    table = table.rename(columns=lambda name: f"'{name}" if str(name).startswith(tuple("=+-@\t\r")) else name)
-    return table.to_csv(float_format="%.10g", date_format="%Y-%m-%d %H:%M:%S", lineterminator="\n")
+    """Text that a spreadsheet would take for a formula gets an apostrophe: in cells, index and headers alike."""
+    table = table.copy(deep=False)
+    for position, dtype in enumerate(table.dtypes):
+        if dtype.kind == "O":
+            cells = [_as_text(cell) for cell in table.iloc[:, position]]
+            table.isetitem(position, np.fromiter(cells, object, len(cells)))
+    table.index, table.columns = _labels_as_text(table.index), _labels_as_text(table.columns)
+    # Python quotes a cell with a return in it only if the lines end with one. Unquoted, it would start a new row.
+    text = table.to_csv(float_format="%.10g", date_format="%Y-%m-%d %H:%M:%S", lineterminator="\r\n")
+    return text.replace("\r\n", "\n")
+
+
+def _labels_as_text(labels: pd.Index) -> pd.Index:
+    if labels.dtype.kind == "O":
+        labels = pd.Series(0, labels).rename(_as_text).index
+    return labels.set_names([_as_text(name) for name in labels.names])
+
+
+def _as_text(cell: Any) -> Any:
+    is_formula = not isinstance(cell, Number) and _FORMULA.match(str(cell))
+    return f"'{cell}" if is_formula else cell

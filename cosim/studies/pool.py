@@ -1,16 +1,18 @@
 """The one way in which studies run jobs side by side."""
 
+import logging
 import os
 import shutil
 import signal
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from itertools import islice
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any, Self, TypeVar, cast
 
@@ -19,6 +21,7 @@ import loky
 import numpy as np
 
 from cosim.errors import CosimError, InputError, RunError
+from cosim.stopping import STOP_SIGNALS, stop_if_asked, uninterrupted
 from cosim.studies.cluster import on_cluster
 
 Progress = Callable[[str, int, int], None]
@@ -27,6 +30,8 @@ Progress = Callable[[str, int, int], None]
 Result = TypeVar("Result")
 Key = TypeVar("Key")
 
+_LOOK_EVERY_S = 0.2
+_NOTICES = "notices.log"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -52,17 +57,19 @@ class Pool:
         self._running: dict[Future[Any], tuple[Any, tuple[Any, ...]]] = {}
         self._jobs: list[_Job] = []
         self._executor: Any = None
+        self._notice_bytes_shown = 0
 
     def __enter__(self) -> Self:
         self._scratch = tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True)
+        self.scratch = Path(self._scratch.name)
+        """A folder that the workers see too, and that ends with the pool."""
         return self
 
-    def __exit__(self, *_: object) -> None:
-        if self._executor:
-            self._executor.shutdown(
-                kill_workers=bool(self._running) or not all(job.future.done() for job in self._jobs)
-            )
-        self._scratch.cleanup()
+    def __exit__(self, failure: object, *_: object) -> None:
+        with self._scratch:
+            if self._executor:
+                is_busy = bool(self._running) or not all(job.future.done() for job in self._jobs)
+                self._executor.shutdown(kill_workers=is_busy or failure is not None)
 
     @contextmanager
     def announcing(self, label: str) -> Iterator[None]:
@@ -77,7 +84,7 @@ class Pool:
             future: Future[Result] = Future()
             future.set_result(self.run_here(label, steps, function, *arguments))
             return future
-        counter = Path(self._scratch.name) / f"progress-{len(self._jobs)}"
+        counter = self.scratch / f"progress-{len(self._jobs)}"
         counter.write_bytes(bytes(8))
         future = self._send(_run_in_worker, counter, function, arguments)
         self._jobs.append(_Job(label, steps, counter, future))
@@ -96,7 +103,7 @@ class Pool:
                 self._progress(job.label, job.steps if job.future.done() else counted, job.steps)
             if finished:
                 return future.result()
-            wait([job.future for job in self._jobs if not job.future.done()], 0.2, FIRST_COMPLETED)
+            self._wait([job.future for job in self._jobs if not job.future.done()])
 
     def unordered(
         self, function: Callable[..., Result], jobs: Iterator[tuple[Key, tuple[Any, ...]]]
@@ -122,7 +129,7 @@ class Pool:
                     self._drop_processes()
             if not running and not suspects:
                 return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in self._wait(running):
                 job = running.pop(future)
                 if not isinstance(future.exception(), BrokenExecutor):
                     yield job[0], future.result()
@@ -139,7 +146,19 @@ class Pool:
     def _send(self, function: Callable[..., Result], *arguments: Any) -> Future[Result]:
         """The job is pickled at once. The executor would do it later in a thread, while a case's caches still fill."""
         job = cloudpickle.dumps((function, arguments))
-        return cast(Future[Result], self._processes().submit(_run_pickled, job))
+        with _starting_processes() if self._executor is None else nullcontext():
+            return cast(Future[Result], self._processes().submit(_run_pickled, job))
+
+    def _wait(self, futures: Iterable[Future[Any]]) -> set[Future[Any]]:
+        """Those that finish within a moment. The workers' notices are passed on, as their own would break the bars."""
+        done = wait(futures, _LOOK_EVERY_S, FIRST_COMPLETED).done
+        stop_if_asked()
+        with suppress(FileNotFoundError), (self.scratch / _NOTICES).open("rb") as notices:
+            notices.seek(self._notice_bytes_shown)
+            for line in notices:
+                self._notice_bytes_shown += len(line)
+                logging.getLogger("cosim").warning(line.decode(errors="replace").rstrip())
+        return done
 
     def _processes(self) -> Any:
         if self._executor is None:
@@ -168,8 +187,27 @@ class Pool:
         return result
 
 
+@contextmanager
+def _starting_processes() -> Iterator[None]:
+    """They start with the stop signals blocked. Else one sent to the group would end them with a traceback each."""
+    if os.name != "posix":
+        yield
+        return
+    with uninterrupted():
+        blocked = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+        try:
+            resource_tracker.ensure_running()  # it unblocks two of them
+            signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+            yield
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
+
+
 def _start_worker(parent_id: int, scratch: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the parent ends its workers
+    logger = logging.getLogger("cosim")
+    logger.addHandler(logging.FileHandler(Path(scratch) / _NOTICES, encoding="utf-8", delay=True))
+    logger.propagate = False
     tempfile.tempdir = scratch  # so that the parent can clear up after a killed worker
 
     def end_with_parent() -> None:
@@ -179,6 +217,9 @@ def _start_worker(parent_id: int, scratch: str) -> None:
         os._exit(1)
 
     if os.name == "posix":
+        if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
+            signal.signal(signal.SIGHUP, lambda number, frame: None)  # unlike SIG_IGN, an engine does not inherit it
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
         threading.Thread(target=end_with_parent, daemon=True).start()
 
 

@@ -9,6 +9,7 @@ from cosim.files import PathLike
 from cosim.inputs.scenario import Scenario
 from cosim.inputs.scenario_file import as_toml
 from cosim.report.page import Page
+from cosim.stopping import uninterrupted
 from cosim.studies.output import STUDY_FILES, OutputFolder, as_csv, as_json
 
 
@@ -40,7 +41,8 @@ class Result(ABC):
 
     def _saved_to(self, out: PathLike | None) -> Self:
         if out is not None:
-            self.save(out)
+            with uninterrupted():  # a study that has finished is not lost while its report is drawn
+                self.save(out)
         return self
 
     def __repr__(self) -> str:

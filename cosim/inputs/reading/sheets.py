@@ -3,7 +3,6 @@
 import csv
 import gzip
 import io
-import json
 import re
 import warnings
 import zipfile
@@ -15,6 +14,7 @@ from typing import NamedTuple
 
 from cosim.errors import InputError
 from cosim.files import MAX_INPUT_BYTES
+from cosim.nesting import parse_json
 
 MAX_ROWS = 3_000_000
 _MOST_COLUMNS = 1500  # a day of minutes in one row
@@ -135,8 +135,8 @@ def _without_comments(lines: list[str]) -> list[tuple[int, str]]:
 def _json_rows(path: Path, text: str) -> list[Row]:
     """The answer of a data service: a list of records, alone or under one key. They are numbered in place of lines."""
     try:
-        document = json.loads(text, parse_float=str, parse_int=str)
-    except (ValueError, RecursionError) as error:
+        document = parse_json(text, path, parse_float=str, parse_int=str)
+    except ValueError as error:
         raise InputError(f"{path}: not valid JSON: {error}.") from None
     lists = [one for one in (document.values() if isinstance(document, dict) else [document]) if isinstance(one, list)]
     records = max(lists, key=len, default=[])

@@ -1,10 +1,10 @@
 """`run` and `compare`."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
-from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -19,11 +19,13 @@ from cosim.inputs.scenario_file import ScenarioLike, as_toml, load_scenario
 from cosim.loop.case import Case
 from cosim.loop.controller_spec import ControllerLike, ControllerSpec, folder_name, with_unique_labels
 from cosim.loop.ledger import savings_usd
-from cosim.loop.run import Run, RunStopped, baseline_spec, foreseen, idle_spec, run_controller
+from cosim.loop.run import Run, baseline_spec, foreseen, idle_spec, run_controller
+from cosim.report.facts import run_warnings
 from cosim.report.page import Page
 from cosim.studies.compare.promise import Promise, needs_idle_run, promise
 from cosim.studies.compare.report import comparison_page
-from cosim.studies.output import STUDY_FILES, OutputFolder, as_csv, summary_head
+from cosim.studies.compare.unfinished import partial_file, saving_steps_so_far
+from cosim.studies.output import STUDY_FILES, OutputFolder, summary_head
 from cosim.studies.pool import Pool, Progress
 from cosim.studies.preparing import prepare
 from cosim.studies.result import Result
@@ -84,6 +86,8 @@ class Comparison(Result):
         """What `summary.json` holds."""
         case, study = self._case, "compare" if self.ideal else "run"
         hashes = case.all_hashes | self._controller_hashes
+        for label, run in self._runs.items():
+            hashes |= {f"{label} {name}": one for name, one in run.file_hashes.items() if one not in hashes.values()}
         runs = {
             label: row | {"timeseries": _series_file(label), "details": self._runs[label].details}
             for label, row in ((str(label), row) for label, row in self.table.to_dict("index").items())
@@ -93,7 +97,7 @@ class Comparison(Result):
             if self._promise:
                 runs[label]["no_capture_because"] = self._promise.capture(run)[1]
         head = summary_head(study, as_toml(case.scenario), hashes, case.survey.engine_version)
-        head["warnings"] = [*case.input_warnings, *case.rates.warnings]
+        head["warnings"] = [*case.input_warnings, *case.rates.warnings, *run_warnings(self._runs)]
         if not (promised := self._promise):
             return head | {"runs": runs}
         return head | {
@@ -129,13 +133,17 @@ def run(
     spec = ControllerSpec.parse(controller or loaded.controller.name, loaded.controller)
     if spec.code is None:
         loaded = loaded.with_tables(controller=spec.settings)
-    with _saving_steps_so_far(out, [spec]), Pool(1, progress) as pool:
-        case = prepare(loaded, pool)
-        steps, future = case.whole_timeline.steps, None
-        if spec.sees_future:
-            future = pool.result(pool.submit("baseline, for the perfect forecast", steps, foreseen, case, None))
-        finished = pool.result(pool.submit(spec.label, steps, run_controller, case, spec, future))
-    return Comparison(case, {spec.label: finished}, _file_hashes([spec]))._saved_to(out)
+    _check_out(out, [spec])
+    with Pool(1, progress) as pool:
+        with saving_steps_so_far(out, pool) as journals:
+            case = prepare(loaded, pool)
+            steps, future = case.whole_timeline.steps, None
+            if spec.sees_future:
+                future = pool.run_here("baseline, for the perfect forecast", steps, foreseen, case, None)
+            job = partial(run_controller, journal_folder=journals)
+            finished = pool.run_here(spec.label, steps, job, case, spec, future)
+            result = Comparison(case, {spec.label: finished}, _file_hashes([spec]))
+        return result._saved_to(out)
 
 
 def compare(
@@ -155,27 +163,35 @@ def compare(
     """
     loaded = load_scenario(scenario, overrides)
     specs = _specs(loaded, controllers)
-    with _saving_steps_so_far(out, specs), Pool(workers, progress) as pool:
-        result = compare_case(prepare(loaded, pool), specs[1:], pool)
-    return result._saved_to(out)
+    _check_out(out, specs)
+    with Pool(workers, progress) as pool:
+        with saving_steps_so_far(out, pool) as journals:
+            result = compare_case(prepare(loaded, pool), specs[1:], pool, journals)
+        return result._saved_to(out)
 
 
-def compare_case(case: Case, rivals: Sequence[ControllerSpec], pool: Pool) -> Comparison:
-    runs, promised = race(case, rivals, pool)
+def compare_case(case: Case, rivals: Sequence[ControllerSpec], pool: Pool, journals: Path | None = None) -> Comparison:
+    runs, promised = race(case, rivals, pool, journals)
     return Comparison(case, {"baseline": promised.baseline} | runs, _file_hashes(rivals), promised.ideal, promised)
 
 
-def race(case: Case, rivals: Sequence[ControllerSpec], pool: Pool) -> tuple[dict[str, Run], Promise]:
-    """The rivals' runs by label, judged against the baseline, and what the ideal promises."""
+def race(
+    case: Case, rivals: Sequence[ControllerSpec], pool: Pool, journals: Path | None = None
+) -> tuple[dict[str, Run], Promise]:
+    """The rivals' runs by label, judged against the baseline, and what the ideal promises.
+
+    The baseline and the rivals keep their journals in the folder `journals`.
+    """
+    steps = case.whole_timeline.steps
 
     def submit(label: str, spec: ControllerSpec, future: Series | None = None) -> Future[Run]:
-        return pool.submit(label, case.whole_timeline.steps, run_controller, case, spec, future)
+        return pool.submit(label, steps, partial(run_controller, journal_folder=journals), case, spec, future)
 
     baseline_job = submit("baseline", baseline_spec(case))
     # Those that forecast are the slow ones, so they start first.
     waiting = sorted(rivals, key=lambda spec: spec.forecast is None)
     jobs = {spec.label: submit(spec.label, spec) for spec in waiting if not spec.sees_future}
-    idle_job = submit("idle storage", idle_spec()) if needs_idle_run(case) else None
+    idle_job = pool.submit("idle storage", steps, run_controller, case, idle_spec()) if needs_idle_run(case) else None
     baseline = pool.result(baseline_job)
     baseline = baseline.against(baseline, case)
     idle = pool.result(idle_job).against(baseline, case) if idle_job else None
@@ -215,20 +231,11 @@ def _file_hashes(specs: Sequence[ControllerSpec]) -> dict[str, str]:
     return {name: sha256(read_bytes(path)) for name, path in files.items()}
 
 
-def _series_file(label: str, stem: str = "timeseries") -> str:
-    return f"{folder_name(label)}/{stem}.csv"
+def _series_file(label: str) -> str:
+    return f"{folder_name(label)}/timeseries.csv"
 
 
-@contextmanager
-def _saving_steps_so_far(out: PathLike | None, specs: Sequence[ControllerSpec]) -> Iterator[None]:
-    stems = ("timeseries", "timeseries.partial")
+def _check_out(out: PathLike | None, specs: Sequence[ControllerSpec]) -> None:
     if out is not None:
-        OutputFolder(out).check([*STUDY_FILES, *(_series_file(one.label, stem) for one in specs for stem in stems)])
-    try:
-        yield
-    except RunStopped as stopped:
-        if out is not None and len(stopped.timeseries):
-            folder, name = OutputFolder(out), _series_file(stopped.label, stems[1])
-            folder.write({name: as_csv(stopped.timeseries)}, replace_all=False)
-            stopped.args = (f"{stopped}\nThe steps so far are in {folder.path / name}",)
-        raise
+        series = [file(spec.label) for spec in specs for file in (_series_file, partial_file)]
+        OutputFolder(out).check([*STUDY_FILES, *series])
