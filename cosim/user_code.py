@@ -1,26 +1,29 @@
 """Users' Python files, each with imports of its own, so that two with a `params.py` beside them do not share one."""
 
-import site
 import sys
 import traceback
 from collections.abc import Callable
+from importlib.machinery import ExtensionFileLoader
 from pathlib import Path
 from types import ModuleType
 from typing import Any, ClassVar, Self
 
 from cosim.errors import InputError
+from cosim.file_events import unheard
 from cosim.files import read_text, sha256
+from cosim.libraries import is_library
+from cosim.user_entry import find_entry
+from cosim.user_imports import UserFinder
 
 _PACKAGE = Path(__file__).parent
-_LIBRARIES = tuple({sys.prefix, sys.base_prefix, site.getusersitepackages(), str(_PACKAGE)})
 _OWN_FRAMES = (_PACKAGE / "loop", _PACKAGE / "forecast", Path(__file__))
 
 
 class UserFile:
     """A file that has been run anew, so that no state passes from one run to the next.
 
-    While it is entered, the file's folder is on `sys.path` after the installed libraries, and the modules that came
-    from there are in `sys.modules`. Outside, both are as they were.
+    While it is entered, the file's folder is on `sys.path` after the installed libraries, and the user's modules that
+    it has imported are in `sys.modules`. Outside, both are as they were.
     """
 
     _entered: ClassVar[list["UserFile"]] = []
@@ -28,25 +31,21 @@ class UserFile:
     def __init__(self, path: Path) -> None:
         self.path, source = path, read_text(path)
         self._folders, self._modules = [str(path.parent)], dict[str, ModuleType]()
-        self._namesakes = _namesakes(path.parent)
+        with unheard():
+            self._namesakes = _namesakes(path.parent)
+        _FINDER.install()
         self._module = module = ModuleType(f"cosim_user_file_{sha256(str(path))[:12]}")
         module.__file__, sys.modules[module.__name__] = str(path), module
         try:
+            self._code = compile(source, path, "exec")
             with self:
-                exec(compile(source, path, "exec"), vars(module))
+                exec(self._code, vars(module))
         except (Exception, SystemExit) as error:
             raise InputError(f"{path}: cannot be loaded.\n{users_traceback(error)}") from None
 
     def entry(self, method: str) -> Any:
-        """The file's function of this name, or else its one class that has such a method, or else None."""
-        if callable(function := vars(self._module).get(method)):
-            return function
-        classes = [
-            value
-            for value in vars(self._module).values()
-            if isinstance(value, type) and value.__module__ == self._module.__name__ and hasattr(value, method)
-        ]
-        return classes[0] if len(classes) == 1 else None
+        """The file's function of this name, or else a class that has such a method, or else None."""
+        return find_entry(self._module, self._code, method)
 
     def isolated(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """`function`, called with this file's imports. A late import inside it then finds the right module too."""
@@ -65,13 +64,22 @@ class UserFile:
         return self
 
     def __exit__(self, *_: object) -> None:
+        if self not in self._entered:  # it was abandoned, and has woken since
+            return
         self._entered.pop()._step_out()
         if self._entered:
             self._entered[-1]._step_in()
 
+    @classmethod
+    def leave_all(cls) -> None:
+        """Restore the imports after a file's code was abandoned in mid-call."""
+        if cls._entered:
+            cls._entered[-1]._step_out()
+        cls._entered.clear()
+
     def _step_in(self) -> None:
         self._outer_path = sys.path.copy()
-        libraries = [folder for folder in sys.path if folder.startswith(_LIBRARIES)]
+        libraries = [folder for folder in sys.path if is_library(str(folder))]
         sys.path[:] = [*libraries, *self._folders, *(folder for folder in sys.path if folder not in libraries)]
         self._hidden = {
             name: sys.modules.pop(name) for name in (*self._namesakes, *self._modules) if name in sys.modules
@@ -84,20 +92,27 @@ class UserFile:
         if next(reversed(sys.modules)) != self._last_module:
             names = list(sys.modules)
             new = names[names.index(self._last_module) + 1 :] if self._last_module in sys.modules else []
-            self._modules |= {name: sys.modules[name] for name in new if self._is_own(name)}
+            with unheard():
+                tops = {top for top in {name.partition(".")[0] for name in new} if self._is_own(top, new)}
+            self._modules |= {name: sys.modules[name] for name in new if name.partition(".")[0] in tops}
         for name in self._modules:
             sys.modules.pop(name, None)
         sys.modules.update(self._hidden)
         sys.path[:] = self._outer_path
 
-    def _is_own(self, name: str) -> bool:
-        """Whether a module, or the package that it is part of, was found in one of this file's folders."""
-        top = name.partition(".")[0]
-        if top == "cosim" or (top != name and top not in sys.modules):
+    def _is_own(self, top: str, new: list[str]) -> bool:
+        """Whether a top-level module or package is the user's, and so is to be loaded anew for the next run."""
+        home = _home(sys.modules.get(top))
+        if top == "cosim" or home is None or is_library(str(home)):
             return False
-        home = _home(sys.modules[top])
-        folders = [Path(folder).resolve() for folder in self._folders]
-        return home is not None and not str(home).startswith(_LIBRARIES) and home.resolve() in folders
+        if home.resolve() in [Path(folder).resolve() for folder in self._folders]:
+            return True
+        # It came from PYTHONPATH or an editable install. Compiled code cannot be loaded twice.
+        loaders = (getattr(sys.modules[name], "__loader__", None) for name in new if name.partition(".")[0] == top)
+        return top in (*new, *self._modules) and not any(isinstance(one, ExtensionFileLoader) for one in loaders)
+
+
+_FINDER = UserFinder(lambda: bool(UserFile._entered))
 
 
 def _home(module: ModuleType | None) -> Path | None:
@@ -114,7 +129,7 @@ def _namesakes(folder: Path) -> list[str]:
     taken = {
         name
         for name, home in homes.items()
-        if home and home.resolve() != folder.resolve() and not str(home).startswith(_LIBRARIES)
+        if home and home.resolve() != folder.resolve() and not is_library(str(home))
     }
     return [name for name in sys.modules if name.partition(".")[0] in taken] if taken else []
 

@@ -13,7 +13,7 @@ from cosim.files import read_bytes, sha256
 from cosim.inputs.reading.loads import LoadOptions, read_cooling, read_load, weekday_warning
 from cosim.inputs.scenario import Building, Scenario
 from cosim.inputs.series import Series
-from cosim.inputs.site_zone import building_context
+from cosim.inputs.site_zone import building_context, weather_zone_warning, zone_with_load
 from cosim.inputs.weather import Weather, conditions
 from cosim.inputs.weather_fit import other_year_notes, weather_warnings
 from cosim.loop.playback import Playback
@@ -71,7 +71,9 @@ class Replay:
         if self._weather:
             notes += other_year_notes(self._load, self._weather, period.timeline)
             cooling = self._cooling or self._cooling_electric
-            warnings = weather_warnings(self._load, self._weather, cooling, period.start.year)
+            # Weather from another time zone has a warning already, and its poor fit would only repeat that.
+            if not weather_zone_warning(zone_with_load(self._scenario, self._weather, series), self._weather):
+                warnings = weather_warnings(self._load, self._weather, cooling, period.start.year)
         return Survey(
             history_days=history_days,
             peak_cooling_kw=self._peak_cooling_kw,

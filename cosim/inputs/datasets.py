@@ -1,8 +1,9 @@
 """Named data sets. They are looked for in the EnergyPlus wheel, COSIM_DATA and the cache, then downloaded."""
 
 import os
+import re
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -10,7 +11,8 @@ from importlib.resources import files
 from pathlib import Path
 
 from cosim.errors import InputError, suggest
-from cosim.files import cache_folder, read_text
+from cosim.file_events import data_set_paths, unheard
+from cosim.files import cache_folder, read_bytes, read_text, sha256
 from cosim.inputs.reading.series_file import SeriesFile
 from cosim.inputs.weather import read_weather
 
@@ -51,6 +53,9 @@ DOWNLOADED_WEATHER = {
 }
 WEATHER_NAMES = sorted(WHEEL_WEATHER | DOWNLOADED_WEATHER)
 
+_PASSED: set[tuple[str, str]] = set()
+"""The address of each data set that has been checked, with the hash of the content that passed."""
+
 
 class DataMissing(InputError):
     """A named data set is neither on this machine nor to be had from the network."""
@@ -67,13 +72,35 @@ class DataSet:
         return self.address.rsplit("/", 1)[1]
 
     def find(self) -> Path | None:
-        for folder in (os.environ.get("COSIM_DATA"), cache_folder() / "data"):
-            if folder and (found := sorted(Path(folder).expanduser().resolve().rglob(self.file_name))):
-                return found[0]
+        return self.first_right(data_set_paths(self.file_name))
+
+    def first_right(self, copies: Sequence[Path]) -> Path | None:
+        """The first with the right content, as other stations publish files of the same name. None without copies."""
+        faults = []
+        for path in copies:
+            try:
+                self._check_once(path)
+            except InputError as error:
+                faults.append(str(error))
+            else:
+                return path
+        if faults:
+            raise InputError(
+                f"{faults[0]}\nSo this is not the data set of that name. Remove it, or replace it with {self.address}"
+            )
         return None
 
     def fetch(self) -> Path:
-        return self.find() or self._download()
+        if found := self.find():
+            return found
+        with unheard():
+            return self._download()
+
+    def _check_once(self, path: Path) -> None:
+        """A check parses the file, and a sweep asks for it in every case."""
+        if (checked := (self.address, sha256(read_bytes(path)))) not in _PASSED:
+            self.check(path)
+            _PASSED.add(checked)
 
     def _download(self) -> Path:
         from pooch import HTTPDownloader
@@ -112,15 +139,22 @@ def _reason(error: Exception) -> str:
     return plain.get(type(error).__name__, str(error).split(" for url")[0].rstrip("."))
 
 
+def _station(stem: str) -> str:
+    return stem.removesuffix("_TMY3")[-6:]
+
+
 def _check_station(stem: str, path: Path) -> None:
-    wanted, found = stem.removesuffix("_TMY3")[-6:], read_weather(path).header[0].split(",")[5].strip()
+    wanted, found = _station(stem), read_weather(path).header[0].split(",")[5].strip()
     if found != wanted:
         raise InputError(f"{path}: weather station {found}, not {wanted}.")
 
 
-def _check_design_days(path: Path) -> None:
-    if "site:location" not in read_text(path).lower():
+def _check_design_days(stem: str, path: Path) -> None:
+    text = read_text(path)
+    if "site:location" not in text.lower():
         raise InputError(f"{path}: not a DDY file.")
+    if (stated := re.search(r"WMO=(\d{6})", text)) and stated[1] != _station(stem):
+        raise InputError(f"{path}: design days of station {stated[1]}, not {_station(stem)}.")
 
 
 def check_hourly_year(path: Path, column_pattern: str, lowest_mean: float, highest_mean: float) -> None:
@@ -164,9 +198,12 @@ def weather_path(name_or_path: str) -> Path:
     stem = DOWNLOADED_WEATHER[name]
     address = f"{_WEATHER_ADDRESS}/{stem[4:6]}/{stem}/{stem}"
     epw = DataSet(f"{address}.epw", partial(_check_station, stem))
-    if found := epw.find():
-        return found
-    path = epw.fetch()
-    with suppress(DataMissing):  # without it, a building is sized from the weather file
-        DataSet(f"{address}.ddy", _check_design_days).fetch()
+    ddy = DataSet(f"{address}.ddy", partial(_check_design_days, stem))
+    if not (path := epw.find()):
+        path = epw.fetch()
+        with suppress(DataMissing):  # without it, a building is sized from the weather file
+            ddy.fetch()
+    for beside in (path.with_suffix(".ddy"), path.with_suffix(".DDY")):
+        if beside.is_file():
+            ddy.first_right([beside])
     return path

@@ -16,6 +16,7 @@ from cosim.inputs.reading.options import KeyNames, ReadingOptions
 from cosim.inputs.reading.rates import PRICE, read_prices
 from cosim.inputs.reading.series_file import Context
 from cosim.inputs.series import Series
+from cosim.nesting import parse_json, parse_toml
 from cosim.section import InputFile, InputFiles, as_paths, explain
 from cosim.tariff.calendar import Calendar
 from cosim.tariff.rates import Market, PricesKnown, Rates
@@ -115,9 +116,9 @@ class TariffSource(Tariff, ReadingOptions):
     def _urdb_rates(self, path: Path, timeline: Timeline, zone: Zone | None) -> Rates:
         calendar = Calendar(timeline, self.daylight_saving, self.holidays, zone)
         try:
-            record = one_record(json.loads(read_text(path)))
+            record = one_record(parse_json(read_text(path), path))
             rates = urdb_rates(record, calendar)
-        except (json.JSONDecodeError, RecursionError) as error:
+        except json.JSONDecodeError as error:
             raise InputError(f"{path}: not valid JSON: {error}.") from None
         except UrdbError as error:
             raise InputError(f"{path}: {error}.") from None
@@ -141,7 +142,7 @@ def _prices_on(series: Series, timeline: Timeline, needed: Timeline, billed: sli
 def _read_toml(path: Path, text: str) -> TariffSource:
     """The keys of `[tariff]`, at the top of the file or in that table."""
     try:
-        table = tomllib.loads(text)
+        table = parse_toml(text, path)
         tariff = TariffSource.model_validate(table.get("tariff", table), context={"folder": path.parent})
     except tomllib.TOMLDecodeError as error:
         raise InputError(

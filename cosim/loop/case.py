@@ -12,6 +12,7 @@ import pandas as pd
 from cosim import registry
 from cosim.arrays import Floats
 from cosim.equipment import baseline_plant, check_equipment, scenario_plant
+from cosim.file_record import named_hashes, recording
 from cosim.files import sha256
 from cosim.forecast.prices import PriceOutlook
 from cosim.forecast.site import ForecasterCode
@@ -41,25 +42,31 @@ class Case:
     """`pv_kw` and `ev_kw`, where the site has them."""
     recent_load_kw: Floats | None = None
     """That of the days of history. Once known, it settles which tier of the tariff a plan counts on."""
+    building_files: Mapping[str, str] = field(default_factory=dict)
+    """The SHA-256, by path, of each file that was read for the weather and the building."""
+    files: Mapping[str, str] = field(default_factory=dict)
+    """The same for all the scenario's inputs."""
 
     @classmethod
     def prepare(cls, scenario: Scenario) -> Self:
-        paths = [weather_path(source) for source in scenario.site.weather_sources]
-        weather = read_weather(*paths) if paths else None
-        survey, timeline = _new_emulator(scenario, weather).survey(), scenario.period.timeline
-        zone = zone_with_load(scenario, weather, survey.series)
-        tables = {"pv_kw": scenario.pv, "ev_kw": scenario.ev}
-        parts = {name: table.series(timeline, weather, zone) for name, table in tables.items() if table}
-        for series in parts.values():
-            series.on(timeline)
-            survey = replace(survey, history_days=series.whole_days_before(timeline, survey.history_days, repeat=True))
-        case = cls(scenario, weather, _with_public_holidays(survey, scenario, weather), parts)
-        check_equipment(scenario, survey)
-        _ = (
-            case.rates,
-            case.emissions_kg_per_kwh,
-            case.input_warnings,
-        )  # a fault in a file should stop the study before it starts
+        with recording() as record:
+            paths = [weather_path(source) for source in scenario.site.weather_sources]
+            weather = read_weather(*paths) if paths else None
+            survey, timeline = _new_emulator(scenario, weather).survey(), scenario.period.timeline
+            building_files, files = record.files, dict[str, str]()
+            zone = zone_with_load(scenario, weather, survey.series)
+            tables = {"pv_kw": scenario.pv, "ev_kw": scenario.ev}
+            parts = {name: table.series(timeline, weather, zone) for name, table in tables.items() if table}
+            for series in parts.values():
+                series.on(timeline)
+                history_days = series.whole_days_before(timeline, survey.history_days, repeat=True)
+                survey = replace(survey, history_days=history_days)
+            survey = _with_public_holidays(survey, scenario, weather)
+            case = cls(scenario, weather, survey, parts, building_files=building_files, files=files)
+            check_equipment(scenario, survey)
+            # A fault in a file should stop the study before it starts.
+            _ = case.rates, case.emissions_kg_per_kwh, case.input_warnings
+        files.update(record.files)  # in place, as a copy of the case would lose what it has computed
         return case
 
     def new_emulator(self) -> Emulator:
@@ -96,7 +103,7 @@ class Case:
         warnings = [warning for series in read for warning in series.named_warnings]
         clock_matters = self.scenario.tariff.follows_daylight_saving or bool(self.scenario.site.time_zone)
         warnings += unknown_clock_warnings(read, clock_matters)
-        warnings += weather_zone_warning(self.zone, self.weather) or self.survey.warnings
+        warnings += [*weather_zone_warning(self.zone, self.weather), *self.survey.warnings]
         for load in self.survey.series[:1]:
             warnings += self.rates.coarse_data_warning(load.step_minutes)
             if load.step_minutes < self.timeline.step_minutes and self.rates.coarse_data_warning(
@@ -164,9 +171,9 @@ class Case:
     @property
     def all_hashes(self) -> dict[str, str]:
         """Also of the inputs that do not shape the building's load."""
-        return (
-            self.input_hashes | self.scenario.tariff.hashes | {"emissions": sha256(self.emissions_kg_per_kwh.tobytes())}
-        )
+        emissions = {"emissions": sha256(self.emissions_kg_per_kwh.tobytes())}
+        hashes = self.input_hashes | self.scenario.tariff.hashes | emissions
+        return hashes | named_hashes({path: one for path, one in self.files.items() if one not in hashes.values()})
 
     def setup(self, plant: Plant, settings: ControllerSettings, forecaster: ForecasterCode) -> Setup:
         return Setup(

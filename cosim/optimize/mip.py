@@ -7,7 +7,7 @@ import numpy as np
 
 from cosim.arrays import Floats, Ints
 from cosim.optimize.compiled import Compiled, Numbers
-from cosim.optimize.solver import NO_COLUMNS, Solution, load_model, new_highs
+from cosim.optimize.solver import NO_COLUMNS, Solution, load_model, new_highs, run_highs
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def solve_mip(
     load_model(highs, compiled, numbers, binary)
     if start is not None and len(binary) and np.allclose(start[binary], np.round(start[binary]), atol=1e-5):
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-    highs.run()
+    run_highs(highs)
     info = highs.getInfo()
     if info.primal_solution_status != highspy.kSolutionStatusFeasible:
         return None

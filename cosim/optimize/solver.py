@@ -134,7 +134,7 @@ class Solver:
                 raise NoSolution("The solver reached its time limit.")
             # HiGHS counts its limit from the model's first run.
             self.highs.setOptionValue("time_limit", self.highs.getRunTime() + remaining_s)
-            self.highs.run()
+            run_highs(self.highs)
             status = self.highs.getModelStatus()
             if status in (highspy.HighsModelStatus.kOptimal, _FAILED):
                 return bool(status != _FAILED)
@@ -172,7 +172,7 @@ class Solver:
         highs.setOptionValue("time_limit", max(self._deadline - time.monotonic(), 0.0))
         highs.setOptionValue("mip_rel_gap", 1e-5)
         load_model(highs, self.compiled, numbers, binary)
-        highs.run()
+        run_highs(highs)
         if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
             raise NoSolution(f"The solver stopped: {highs.modelStatusToString(highs.getModelStatus())}.")
         return Solution(highs.getObjectiveValue(), np.array(highs.getSolution().col_value), self.compiled)
@@ -194,4 +194,16 @@ def load_model(highs: Any, compiled: Compiled, numbers: Numbers, binary: Ints) -
 def new_highs() -> Any:
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
+    # By default it starts threads for half the cores, in each of as many workers as there are cores.
+    highs.setOptionValue("threads", 1)
     return highs
+
+
+def run_highs(highs: Any) -> None:
+    """A thread's first solve fixes its number of HiGHS threads, and HiGHS then refuses any other number.
+
+    So where the user's own code has solved first, its number is taken, which is what 0 asks for.
+    """
+    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
+        highs.setOptionValue("threads", 0)
+        highs.run()

@@ -7,14 +7,15 @@ from pathlib import Path
 from typing import Any, Self
 
 from cosim.errors import RunError
-from cosim.files import PathLike, code_hash, sha256, write_whole
+from cosim.files import PathLike, code_hash, engine_packages, sha256, write_whole
+from cosim.optimize.solver import solver_version
 from cosim.registry import plug_in_hash
 
 
 @dataclass(frozen=True)
 class CaseCache:
     folder: Path | None
-    code: str = field(default_factory=lambda: code_hash() + plug_in_hash())
+    code: str = field(default_factory=lambda: code_hash() + plug_in_hash() + engine_packages() + solver_version())
 
     @classmethod
     def within(cls, out: PathLike | None) -> Self:

@@ -41,9 +41,7 @@ class Meter:
     """By this a file is known to be the published one, as scores on any other could not be compared."""
 
     def fetch(self) -> Path:
-        path = DataSet(self.address, self.check).fetch()
-        self.check(path)
-        return path
+        return DataSet(self.address, self.check).fetch()
 
     def check(self, path: Path) -> None:
         series = read_load(path, LoadOptions(load_column=self.column, **self.reading), Context(self.year))
@@ -51,7 +49,7 @@ class Meter:
         if not math.isclose(found_kwh, self.may_to_december_kwh, abs_tol=2):
             raise InputError(
                 f"{path}: holds {found_kwh:,.0f} kWh from May to December {self.year}, where the published file has "
-                f"{self.may_to_december_kwh:,.0f}. Replace it with {self.address}"
+                f"{self.may_to_december_kwh:,.0f}."
             )
 
 

@@ -2,15 +2,15 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from cosim.errors import InputError, RunError, suggest
+from cosim.file_record import named_hashes
 from cosim.files import PathLike
-from cosim.inputs.bundle import CaseBundle
 from cosim.inputs.datasets import DataMissing
 from cosim.inputs.scenario import ControllerSettings, Scenario
 from cosim.inputs.scenario_file import as_toml
@@ -25,6 +25,7 @@ from cosim.studies.case_cache import CaseCache
 from cosim.studies.output import STUDY_FILES, OutputFolder, summary_head
 from cosim.studies.pool import Pool, Progress
 from cosim.studies.result import Result
+from cosim.studies.worker import CaseOrder
 
 _USUAL_CONTROLLERS = ("chiller-priority", "storage-priority", "mpc")
 _CSV_FILES = ("cases.csv", "runs.csv")
@@ -42,6 +43,7 @@ class Bench(Result):
     """One row for each month and controller."""
     failures: dict[str, str]
     """By the month's name. The case that a failed month belongs to is in no score."""
+    _hashes: dict[str, str] = field(default_factory=dict)
 
     @property
     def scenario(self) -> Scenario:
@@ -61,7 +63,7 @@ class Bench(Result):
     @property
     def summary(self) -> dict[str, Any]:
         found = {"scores": scores(self.runs), "reference": scores(self._reference)}
-        head = summary_head("bench", as_toml(self._scenario), {}, None) | {"suite_version": SUITE["version"]}
+        head = summary_head("bench", as_toml(self._scenario), self._hashes, None) | {"suite_version": SUITE["version"]}
         return head | self._choice | found | {"failures": self.failures, "notes": self._notes}
 
     def page(self) -> Page:
@@ -103,10 +105,10 @@ def bench(
         if not present:
             raise missing[0]
 
-        def bundle_of(number: int) -> CaseBundle:
-            return CaseBundle.of(present[number].scenario(paths), {"controllers": labelled})
+        def order_of(number: int) -> CaseOrder:
+            return CaseOrder.of(present[number].scenario(paths), {"controllers": labelled})
 
-        batch = run_batch("bench", score_month, bundle_of, len(present), CaseCache.within(out), pool)
+        batch = run_batch("bench", score_month, order_of, len(present), CaseCache.within(out), pool)
     outcomes = {month: batch.outcomes[number] for number, month in enumerate(present)}
     failures = {month.scenario(paths).name: one["error"] for month, one in outcomes.items() if "error" in one}
     runs = _whole_cases(outcomes)
@@ -116,7 +118,8 @@ def bench(
     choice = {"half": half, "quick": quick, "left_out": left_out, "reused": batch.reused}
     notes = [_missing_note(left_out, present, missing[0])] if missing else []
     reference = runs[MONTH].drop_duplicates().merge(stored_runs(), on=MONTH)
-    return Bench(present[0].scenario(paths), choice, notes, reference, runs, failures)._saved_to(out)
+    result = Bench(present[0].scenario(paths), choice, notes, reference, runs, failures, named_hashes(batch.files))
+    return result._saved_to(out)
 
 
 def _chosen(quick: bool, half: str, part: str | None) -> list[Month]:

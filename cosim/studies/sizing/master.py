@@ -4,6 +4,9 @@ A point holds the sizes and then each store's energy at each month's start. Ever
 variable for its cost and one for its emissions, so a cut found at one price of CO2 holds at every other.
 """
 
+import warnings
+from typing import Any
+
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
@@ -13,6 +16,7 @@ from cosim.studies.sizing.model import SizingProblem
 
 # The L1 part of the distance keeps values that do not matter where they are.
 _SUM_WEIGHT = 0.3
+_OTHER_FAILURE = 4  # scipy's status
 
 
 class Master:
@@ -85,12 +89,11 @@ class Master:
         free = np.full(len(cost) - self.length, np.inf)
         lower, upper = self._lowest / self._unit, self._highest / self._unit
         whole = np.concatenate([self._is_stepped & stepped, np.zeros(len(free))])
-        result = milp(
+        result = _milp_on_one_thread(
             cost,
             constraints=LinearConstraint(rows, floors, np.inf),
             bounds=Bounds(np.concatenate([lower, -free]), np.concatenate([upper, free])),
             integrality=whole,
-            options={"mip_rel_gap": 1e-9},
         )
         if result.x is None:
             if whole.any() and (np.floor(upper + 1e-9) < lower)[self._is_stepped].any():
@@ -98,3 +101,12 @@ class Master:
             raise RunError(f"The sizing's master problem failed: {result.message}")
         values = np.where(whole, np.round(result.x), result.x)[: self.length]
         return float(result.fun), np.clip(values * self._unit, self._lowest, self._highest)
+
+
+def _milp_on_one_thread(cost: Floats, **problem: Any) -> Any:
+    """SciPy has a HiGHS of its own, which needs the same care as `run_highs` takes."""
+    options: Any = {"mip_rel_gap": 1e-9}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Unrecognized options")  # it hands them on to HiGHS all the same
+        result = milp(cost, **problem, options=options | {"threads": 1})
+    return milp(cost, **problem, options=options) if result.status == _OTHER_FAILURE else result

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -63,14 +64,18 @@ def sweep(
         raise RunError(f"{len(result.failures)} of the cases failed. {out / 'cases.csv'} has each cause.")
 
 
-def _key_and_values(text: str) -> tuple[str, list[Any]]:
+def _key_and_values(text: str) -> tuple[str, Sequence[Any]]:
     from cosim.inputs.scenario_file import parse_setting
+    from cosim.nesting import parse_toml
 
     key, values = parse_setting(text)[0], text.partition("=")[2].strip()
     if span := re.fullmatch(r"(-?\d+)\.\.(-?\d+)", values):
-        return key, list(range(int(span[1]), int(span[2]) + 1))
+        try:
+            return key, range(int(span[1]), int(span[2]) + 1)
+        except ValueError:
+            raise InputError(f"{key}: has a number with thousands of digits. Shorten it.") from None
     try:
-        listed = tomllib.loads(f"values = [{values}]")["values"]
+        listed = parse_toml(f"values = [{values}]", key)["values"]
     except tomllib.TOMLDecodeError:
         return key, [parse_setting(f"{key}={value}")[1] for value in values.split(",") if value.strip()]
     return key, listed[0] if len(listed) == 1 and isinstance(listed[0], list) else listed

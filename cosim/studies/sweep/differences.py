@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 COLUMNS = ["a", "b", "seeds", "difference", "low", "high"]
+# Pairs grow with the square of the values.
+MOST_VALUES_IN_ALL_PAIRS = 50
 
 
 def is_seed(key: str) -> bool:
@@ -14,7 +16,10 @@ def is_seed(key: str) -> bool:
 
 
 def paired_differences(table: pd.DataFrame, keys: Sequence[str], arm: str, metric: str) -> pd.DataFrame:
-    """For each pair of values of `arm`: the mean of b less a, and its 95 % interval by Student's t."""
+    """For each pair of values of `arm`: the mean of b less a, and its 95 % interval by Student's t.
+
+    Of very many values, each is paired with the first alone.
+    """
     from scipy.stats import t  # slow to import
 
     seeds = [key for key in keys if is_seed(key)]
@@ -22,7 +27,9 @@ def paired_differences(table: pd.DataFrame, keys: Sequence[str], arm: str, metri
     rows = []
     for values, group in table.groupby(others, sort=False, dropna=False) if others else [((), table)]:
         by_arm = group.assign(_all=0).pivot_table(metric, seeds or "_all", arm, sort=False)
-        for a, b in combinations(by_arm.columns, 2):
+        arms = list(by_arm.columns)
+        is_few = len(arms) <= MOST_VALUES_IN_ALL_PAIRS
+        for a, b in combinations(arms, 2) if is_few else ((arms[0], one) for one in arms[1:]):
             if len(gaps := (by_arm[b] - by_arm[a]).dropna()):
                 mean, count = float(gaps.mean()), len(gaps)
                 half = float(t.ppf(0.975, count - 1) * gaps.std() / np.sqrt(count)) if count > 1 else np.nan

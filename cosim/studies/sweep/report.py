@@ -85,6 +85,6 @@ def _differences_part(differences: pd.DataFrame, metric: str) -> Part:
         for row in differences.head(5 * _MOST_ROWS).to_dict("records")
     ]
     about = (
-        f"In {metric}, paired by seed. An interval that holds zero shows no difference. differences.csv has all pairs."
+        f"In {metric}, paired by seed. An interval that holds zero shows no difference. differences.csv has every row."
     )
     return Part("A against B", about, Table(["Pair", "Seeds", "Difference", "95 % interval"], rows))

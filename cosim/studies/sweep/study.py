@@ -1,17 +1,16 @@
 """`sweep`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError, suggest
+from cosim.file_record import named_hashes
 from cosim.files import PathLike
-from cosim.inputs.bundle import CaseBundle
 from cosim.inputs.scenario import Scenario
 from cosim.inputs.scenario_file import ScenarioLike, as_toml, load_scenario
 from cosim.report.page import Page
@@ -23,6 +22,8 @@ from cosim.studies.result import Result
 from cosim.studies.sweep.case import run_case, study_function
 from cosim.studies.sweep.differences import is_seed, paired_differences
 from cosim.studies.sweep.report import sweep_page
+from cosim.studies.sweep.variants import all_variants
+from cosim.studies.worker import CaseOrder
 
 _MOST_WARNINGS = 10
 _CSV_FILES = ("cases.csv", "differences.csv")
@@ -42,6 +43,7 @@ class Sweep(Result):
     differences: pd.DataFrame
     """Of the headline metric, between the arms, with a 95 % interval over seeds."""
     _warnings: tuple[str, ...] = ()
+    _hashes: dict[str, str] = field(default_factory=dict)
 
     @property
     def scenario(self) -> Scenario:
@@ -59,7 +61,7 @@ class Sweep(Result):
 
     @property
     def summary(self) -> dict[str, Any]:
-        head = summary_head("sweep", as_toml(self._scenario), {}, None) | {"swept_study": self._study}
+        head = summary_head("sweep", as_toml(self._scenario), self._hashes, None) | {"swept_study": self._study}
         differences = {"metric": self._metric, "differences": self.differences.to_dict("records")}
         return head | self._counts | {"failures": self.failures, "warnings": self._warnings} | differences
 
@@ -91,40 +93,33 @@ def sweep(
 
     `options` go to the study, such as `{"controllers": "mpc,mine.py"}`. `ab` is the key whose values are compared:
     by default the controller, or else the first key. A failed case is in `failures`, and stops no other.
-    With `out`, finished cases are kept there, and a stopped sweep resumes.
+    With `out`, finished cases are kept there, and a stopped sweep resumes. More than 200,000 cases are refused.
     `scheduler` is the address of a Dask scheduler that runs the cases. The other parameters are those of `compare`.
     """
     grid, settings = dict(grid or {}), with_whole_paths(options or {})
     study_function(study, settings)
-    keys = list(dict.fromkeys([*(key for case in cases or () for key in case), *grid]))
-    for key in (
-        key for key, values in grid.items() if isinstance(values, str) or not np.iterable(values) or not len(values)
-    ):
-        raise InputError(f"{key} needs a list of values to sweep over.")
+    variants = all_variants(grid, cases)
+    keys = list(dict.fromkeys([*(key for one in variants for key in one if key not in grid), *grid]))
     if not keys:
         raise InputError("Name a key to sweep over, such as --vary battery.energy_kwh=300,600.")
     if ab not in (None, "controller", *keys):
         raise InputError(f"'{ab}' is not swept over, so its values cannot be compared. {suggest(str(ab), keys)}")
     if out is not None:
         OutputFolder(out).check([*STUDY_FILES, *_CSV_FILES])
-    variants = [
-        dict(case) | dict(zip(grid, values, strict=True))
-        for case in cases or [{}]
-        for values in product(*grid.values())
-    ]
     loaded = list[Scenario]()
 
-    def bundle_of(number: int) -> CaseBundle:
+    def order_of(number: int) -> CaseOrder:
         one = load_scenario(scenario, dict(overrides or {}) | variants[number])
         loaded[:] = loaded or [one]
-        return CaseBundle.of(one, settings)
+        return CaseOrder.of(one, settings)
 
     with Pool(workers, progress, scheduler) as pool:
-        batch = run_batch(study, partial(run_case, study), bundle_of, len(variants), CaseCache.within(out), pool)
+        batch = run_batch(study, partial(run_case, study), order_of, len(variants), CaseCache.within(out), pool)
     if not loaded:
         raise InputError(batch.outcomes[0]["error"])
     counts = {"cases": len(variants), "reused": batch.reused}
-    return _gathered(loaded[0], study, variants, keys, batch.outcomes, counts, ab)._saved_to(out)
+    result = _gathered(loaded[0], study, variants, keys, batch.outcomes, counts, ab)
+    return replace(result, _hashes=named_hashes(batch.files))._saved_to(out)
 
 
 def _gathered(
