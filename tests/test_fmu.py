@@ -1,14 +1,20 @@
+import json
 import subprocess
 import sys
 import zipfile
+from datetime import date
 
+import numpy as np
 import psutil
 import pytest
+import tomli_w
+from fmpy import read_model_description
 from fmpy.validation import validate_fmu
-from helpers import cosim_command
+from helpers import by_hour, cosim_command
 
 import cosim
 from cosim import Action, InputError, RunError
+from cosim.timeline import Timeline
 
 # Draws 100 kW plus its parameter, and a watt for each kelvin of its input. It fails, hangs or crashes on request.
 MODEL = """
@@ -82,6 +88,7 @@ def test_units_parameters_and_released_inputs(box):
         ({"outputs": {"building_kw": {"name": "power", "unit": "K"}}}, "has the unit 'K'"),
         ({"outputs": {}}, "building.outputs.building_kw is missing"),
         ({"inputs": {"heat": "power"}}, "has no input 'power'"),
+        ({"inputs": {"one": "setpoint", "two": "setpoint"}}, "one and two both set 'setpoint'"),
         ({"parameters": {"extr": 1}}, "Did you mean 'extra'"),
     ],
 )
@@ -104,6 +111,34 @@ def test_a_failure_a_hang_and_a_crash_are_named(box, fault, message):
     with pytest.raises(RunError, match=message):
         cosim.run(scenario(box, parameters={"fault": fault}, timeout_s=4 if fault == 2 else 60), "baseline")
     assert set(psutil.Process().children()) <= before
+
+
+def test_frozen_outputs_are_shown_in_the_terminal_the_report_and_the_summary(box, tmp_path):
+    (tmp_path / "site.toml").write_text(tomli_w.dumps(scenario(box)))
+    done = cosim_command("run", tmp_path / "site.toml", "--controller", "baseline", "--out", tmp_path / "out")
+    warning = "All outputs of Box.fmu were frozen for 23 hours, from 2017-07-01 01:00 to the end of the run."
+    assert warning in " ".join((done.stdout + done.stderr).split())
+    assert warning in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert warning in " ".join(json.loads((tmp_path / "out/summary.json").read_text())["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("hourly", "span"),
+    [
+        ([*range(20), 19, 19, 19, 19], "4 hours, from 2017-07-01 20:00 to the end of the run"),
+        ([*range(10), *[9] * 24, *range(14)], "24 hours, from 2017-07-01 10:00 to 2017-07-02 10:00"),
+        ([*range(18), *[np.nan] * 6], "5 hours, from 2017-07-01 19:00 to the end of the run"),
+        ([*range(23), 22], None),
+        (by_hour(1, h8_18=5) * 2, None),  # flat every night
+    ],
+)
+def test_a_freeze_is_told_from_a_flat_night(hourly, span):
+    from cosim.fmi.freezing import FreezeWatch
+
+    watch = FreezeWatch(Timeline(date(2017, 7, 1), len(hourly) // 24, 60))
+    for value in hourly:
+        watch.add(np.array([[value, 1.0]]))
+    assert [span in warning for warning in watch.warnings("a.fmu")] == ([True] if span else [])
 
 
 def test_the_limits_of_energyplustofmu(box, tmp_path, monkeypatch):
@@ -133,12 +168,22 @@ def test_an_export_is_valid_and_gives_the_same_bill(tmp_path, name, controller):
     done = cosim_command("export-fmu", name, "--out", tmp_path / "b.fmu", *settings)
     assert done.returncode == 0, done.stderr
     assert validate_fmu(str(tmp_path / "b.fmu")) == []
+    assert not read_model_description(tmp_path / "b.fmu").coSimulation.needsExecutionTool  # PyFMI would refuse it
     through_fmu = {"building": {"emulator": "fmu", "file": str(tmp_path / "b.fmu")}}
     api, fmu = (cosim.run(name, controller, overrides=days | route) for route in ({}, through_fmu))
     assert fmu.table["bill_usd"].item() == pytest.approx(api.table["bill_usd"].item(), rel=1e-4)
     assert fmu.timeseries[controller]["building_kw"].tolist() == pytest.approx(
         api.timeseries[controller]["building_kw"].tolist(), rel=1e-4
     )
+
+
+def test_an_export_says_why_it_stops_early(tmp_path):
+    """FMPy and PyFMI return the steps so far as if they were the result."""
+    cosim.export_fmu("container-chicago", tmp_path / "b.fmu", overrides={"period.days": 1, "period.history_days": 0})
+    program = "import fmpy; print(fmpy.simulate_fmu('b.fmu', output_interval=1000)['building_kw'][-1])"
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert "The step must be a multiple of 3600 s, not 1000 s" in done.stderr
+    assert done.stdout.split()[-1] == "nan"
 
 
 def test_an_export_replaces_no_other_file(box):

@@ -7,6 +7,7 @@ import signal
 import sys
 import threading
 import time
+from contextlib import suppress
 from typing import Any
 
 _SAME_TIME_S = 1e-3
@@ -90,8 +91,8 @@ if __name__ == "__main__":
     guard = threading.Thread(target=end_with_parent, args=(int(sys.argv[1]), sys.argv[2]), daemon=True)
     if os.name == "posix":
         guard.start()
-    try:
+    with suppress(OSError):  # the parent has gone
         serve(channel)
-    except OSError:  # the parent has gone, and the guard is about to clear up
-        time.sleep(5 if guard.is_alive() else 0)
+    if guard.is_alive():  # either the parent or the guard ends this process, and clears up after it
+        guard.join()
     os._exit(0)

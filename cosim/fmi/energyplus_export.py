@@ -94,7 +94,7 @@ class EnergyPlusExport:
             year = next(one for one in near if not calendar.isleap(one) and first.replace(one).weekday() == weekday)
         return [
             f"{self._path.name} simulates {first} as a {_WEEKDAYS[weekday]}, but it is a {_WEEKDAYS[first.weekday()]}, "
-            f"so the building's weekends are not those of the tariff and the forecast. Move period.start to {year}."
+            f"so the building's weekends are not those of the tariff and the forecast. Choose the year {year}."
         ]
 
     def _differs_in_february(self, year: int) -> bool:

@@ -17,7 +17,8 @@ from typing import Any
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.errors import InputError, RunError, optional_module
+from cosim.errors import InputError, RunError
+from cosim.fmi import processes
 from cosim.fmi.archive import Archive
 from cosim.fmi.energyplus_watch import EnergyPlusWatch
 from cosim.fmi.variables import Setting, Variable
@@ -31,7 +32,6 @@ _SCHEDULE_HINT = (
 class Instance:
     def __init__(self, archive: Archive, timeout_s: float) -> None:
         self._archive, self._timeout_s = archive, timeout_s
-        self._psutil = optional_module("psutil", "fmu")
         self._scratch = tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True)
         self._folder, self._log = Path(self._scratch.name) / "fmu", Path(self._scratch.name) / "console.log"
         try:
@@ -90,13 +90,8 @@ class Instance:
         self._ask(None, "at its end")
 
     def close(self) -> None:
-        started = []
         if self._process.returncode is None:
-            with suppress(self._psutil.Error):
-                started = self._psutil.Process(self._process.pid).children(recursive=True)
-        for process in started:  # Windows has no process groups
-            with suppress(self._psutil.Error):
-                process.kill()
+            processes.end_descendants(self._process.pid)
         if os.name == "posix":
             with suppress(OSError):
                 os.killpg(self._process.pid, signal.SIGKILL)
