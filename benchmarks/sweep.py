@@ -1,4 +1,7 @@
-"""A sweep on a real Dask scheduler on loopback: two workers against one, and memory over 1,000 small cases."""
+"""A sweep on a real Dask scheduler on loopback: two workers against one, and memory with and without its profiler.
+
+With the argument `memory`, only the second is measured.
+"""
 
 import os
 import socket
@@ -17,6 +20,7 @@ import cosim
 from cosim.inputs.scenario_file import as_toml
 
 ONE_THREAD = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # as Dask's nanny would set
+SETTLED_CASES, SMALL_CASES = 100, 400
 
 
 def machines_own_ratio(scenario_file):
@@ -31,7 +35,7 @@ def machines_own_ratio(scenario_file):
 
 
 @contextmanager
-def cluster(workers):
+def cluster(workers, has_profiler=False):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
@@ -40,8 +44,9 @@ def cluster(workers):
         ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"],
     )
     commands = [["scheduler", f"--port={port}"], *[["worker", address, "--nthreads=1", "--no-nanny"]] * workers]
+    settings = ONE_THREAD | {"DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": str(has_profiler)}
     family = [
-        psutil.Popen([sys.executable, "-m", "dask", *one, *local], stderr=subprocess.DEVNULL, env=ONE_THREAD)
+        psutil.Popen([sys.executable, "-m", "dask", *one, *local], stderr=subprocess.DEVNULL, env=settings)
         for one in commands
     ]
     try:
@@ -59,43 +64,48 @@ def timed(scenario, count, address, **options):
     return time.perf_counter() - started
 
 
+def speed(month, folder):
+    (folder / "month.toml").write_text(as_toml(month))
+    print(f"two unrelated processes: {machines_own_ratio(folder / 'month.toml'):.2f} times as fast as one")
+    seconds = {}
+    for workers in (1, 2):
+        with cluster(workers) as (address, _):
+            timed(month, 4, address, overrides={"period.days": 1})  # so that every worker has imported cosim
+            seconds[workers] = timed(month, 8, address)
+    print(
+        f"8 replayed months under MPC: {seconds[1]:.0f} s on one worker, "
+        f"{seconds[1] / seconds[2]:.2f} times as fast on two"
+    )
+
+
+def memory(month, out, has_profiler):
+    sizes_mb = {}
+    with cluster(1, has_profiler) as (address, family):
+
+        def note(label, done, steps):
+            if done in (SETTLED_CASES, SMALL_CASES):
+                sizes_mb[done] = np.array([process.memory_info().rss / 1e6 for process in family])
+
+        small = {"period.days": 1, "controller.name": "hold-limit", "site.grid_limit_kw": 700}
+        seconds = timed(month, SMALL_CASES, address, overrides=small, progress=note, out=out)
+    growth_mb = (sizes_mb[SMALL_CASES] - sizes_mb[SETTLED_CASES]) * 100 / (SMALL_CASES - SETTLED_CASES)
+    kept_kb = sum(path.stat().st_size for path in out.glob(".cosim-cases/*/*")) / SMALL_CASES / 1000
+    print(
+        f"{SMALL_CASES} one-day cases {'with' if has_profiler else 'without'} Dask's profiler: {seconds:.0f} s, "
+        f"{kept_kb:.1f} kB each on disk. MB for each 100 cases in the client, scheduler and worker: {growth_mb.round(1)}"
+    )
+
+
 def main(folder):
     times = pd.date_range("2017-06-24", periods=96 * 38, freq="15min", name="time")
     pd.DataFrame({"load_kw": 500 + 300 * np.sin(np.arange(len(times)) * np.pi / 48)}, times).to_csv(folder / "load.csv")
     month = cosim.load_scenario(
         "office-chicago", {"building": {"emulator": "replay", "load": str(folder / "load.csv")}, "ice": None}
     )
-    (folder / "month.toml").write_text(as_toml(month))
-    print(f"two unrelated processes: {machines_own_ratio(folder / 'month.toml'):.2f} times as fast as one")
-    seconds = {}
-    for workers in (1, 2):
-        with cluster(workers) as (address, family):
-            timed(month, 4, address, overrides={"period.days": 1})  # so that every worker has imported cosim
-            seconds[workers] = timed(month, 8, address)
-            if workers == 1:
-                continue
-            sizes_mb = {}
-
-            def note(label, done, steps, family=family, sizes_mb=sizes_mb):
-                if done in (200, 600, 1000):
-                    sizes_mb[done] = [round(process.memory_info().rss / 1e6) for process in family]
-
-            small_s = timed(
-                month,
-                1000,
-                address,
-                overrides={"period.days": 1, "controller.name": "hold-limit", "site.grid_limit_kw": 700},
-                progress=note,
-                out=folder / "out",
-            )
-    print(
-        f"8 replayed months under MPC: {seconds[1]:.0f} s on one worker, "
-        f"{seconds[1] / seconds[2]:.2f} times as fast on two"
-    )
-    print(f"1,000 small cases: {small_s:.0f} s; MB in the client, scheduler and workers: {sizes_mb}")
-    print(
-        f"kept on disk: {sum(path.stat().st_size for path in folder.glob('out/.cosim-cases/*/*')) / 1e6:.1f} kB a case"
-    )
+    if sys.argv[1:] != ["memory"]:
+        speed(month, folder)
+    for has_profiler in (True, False):
+        memory(month, folder / f"out-{has_profiler}", has_profiler)
 
 
 with tempfile.TemporaryDirectory() as scratch:

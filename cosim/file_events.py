@@ -5,7 +5,7 @@ functions are wrapped while anyone listens. What compiled libraries and child pr
 """
 
 # This runs at every access to a file, where pathlib is too slow.
-# ruff: noqa: PTH
+# ruff: noqa: PTH100, PTH109, PTH117, PTH118, PTH120
 
 import builtins
 import io
@@ -39,6 +39,7 @@ _FILE_NAME = re.compile(r"[\w ./\\:-]{1,200}\.[A-Za-z]\w{0,11}")
 
 _PROBES: tuple[tuple[Any, str, Action], ...] = (
     (os, "stat", "probe"),
+    (os, "access", "probe"),
     *((os.path, name, "probe") for name in ("exists", "lexists", "isfile", "isdir")),
     (os, "readlink", "follow link"),
 )
@@ -270,7 +271,8 @@ def _replaced(owner: Any, name: str, wrap: Callable[[Any], Any]) -> Iterator[Non
     original = getattr(owner, name)
     wrapper = wrap(original)
     # shutil looks a function up in these sets to learn which arguments it takes.
-    abilities = [one for one in (os.supports_dir_fd, os.supports_fd, os.supports_follow_symlinks) if original in one]
+    sets = os.supports_dir_fd, os.supports_effective_ids, os.supports_fd, os.supports_follow_symlinks
+    abilities = [one for one in sets if original in one]
     setattr(owner, name, wrapper)
     for one in abilities:
         one.add(wrapper)

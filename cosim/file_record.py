@@ -1,7 +1,7 @@
 """The files on which a piece of work depended, and whether they are still as it found them."""
 
 # This runs at every access to a file, where pathlib is too slow.
-# ruff: noqa: PTH
+# ruff: noqa: PTH109, PTH113, PTH115, PTH116, PTH123, PTH208
 
 import hashlib
 import os

@@ -1,7 +1,7 @@
 """Find the modules that users' code imports from outside the libraries, and report each place that was tried."""
 
 # The import system works with paths as text.
-# ruff: noqa: PTH
+# ruff: noqa: PTH100, PTH112, PTH118
 
 import os
 import sys

@@ -6,6 +6,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
+from cosim.errors import InputError
 from cosim.inputs import datasets
 from cosim.inputs.datasets import SANDIA_WAREHOUSE, DataMissing, weather_path
 
@@ -50,9 +51,36 @@ def test_a_download_is_kept(mirror):
 def test_the_data_folder_comes_before_the_network(mirror, tmp_path, monkeypatch):
     own = tmp_path / "mine" / "deep" / SANDIA_WAREHOUSE.file_name
     own.parent.mkdir(parents=True)
-    own.touch()
+    own.write_bytes(b"Electricity:Facility [kW]\n" + b"32.95\n" * 8760)
     monkeypatch.setenv("COSIM_DATA", str(tmp_path / "mine"))
     assert SANDIA_WAREHOUSE.fetch() == own
+
+
+@pytest.mark.parametrize("place", ["mine", "data"], ids=["COSIM_DATA", "the cache"])
+def test_another_stations_file_on_this_machine_is_refused(mirror, tmp_path, monkeypatch, place):
+    monkeypatch.setenv("COSIM_DATA", str(tmp_path / "mine"))
+    (folder := tmp_path / place).mkdir()
+    (folder / SANDIA_WAREHOUSE.file_name).write_bytes(b"Electricity:Facility [kW]\n" + b"30.3\n" * 8760)
+    with pytest.raises(InputError, match=r"(?s)mean of 30\.3.*replace it with https"):
+        SANDIA_WAREHOUSE.fetch()
+    (epw := folder / "USA_MA_Boston-Logan.Intl.AP.725090_TMY3.epw").write_bytes(AS_BOSTON)
+    assert weather_path("boston") == epw
+    epw.with_suffix(".ddy").write_text("Site:Location, Chicago, 42, -88, -6, 200;\n! WMO=725300")
+    with pytest.raises(InputError, match="design days of station 725300, not 725090"):
+        weather_path("boston")
+    epw.write_bytes(CHICAGO)
+    with pytest.raises(InputError, match="weather station 725300, not 725090"):
+        weather_path("boston")
+
+
+def test_the_right_one_of_two_files_of_one_name_is_taken(mirror, tmp_path, monkeypatch):
+    monkeypatch.setenv("COSIM_DATA", str(tmp_path / "mine"))
+    for station, kw in (("anchorage", b"30.3\n"), ("fairbanks", b"32.95\n")):
+        (tmp_path / "mine" / station).mkdir(parents=True)
+        (tmp_path / "mine" / station / SANDIA_WAREHOUSE.file_name).write_bytes(
+            b"Electricity:Facility [kW]\n" + kw * 8760
+        )
+    assert SANDIA_WAREHOUSE.fetch().parent.name == "fairbanks"
 
 
 @pytest.mark.parametrize(

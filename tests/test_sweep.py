@@ -1,17 +1,20 @@
+import itertools
 import json
-import socket
 import subprocess
 import sys
+import threading
 import time
-from contextlib import contextmanager
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 import tomli_w
+from clusters import cluster
 from helpers import LOSSLESS, by_hour, cosim_command, replay
 
 import cosim
 from cosim.inputs.bundle import CaseBundle
+from cosim.loop.case import Case
 from cosim.studies.sweep.differences import paired_differences
 
 # It logs each run, can kill its own process, and moves as much as it may from the cheap hours to the dear ones.
@@ -94,25 +97,6 @@ def test_after_kill_9_no_finished_case_runs_again(site, tmp_path):
     )
 
 
-@contextmanager
-def cluster(folder):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    address, dask = f"tcp://127.0.0.1:{port}", [sys.executable, "-m", "dask"]
-    local = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-    commands = [["scheduler", f"--port={port}"], *[["worker", address, "--nthreads=1", "--no-nanny"]] * 2]
-    processes = [
-        subprocess.Popen([*dask, *command, *local], cwd=folder, stderr=subprocess.DEVNULL) for command in commands
-    ]
-    try:
-        yield address, processes
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
-
-
 def test_a_cluster_gives_the_local_results_though_a_worker_dies(site, tmp_path_factory):
     grid, options = {"battery.energy_kwh": range(10, 70, 10)}, {"controllers": str(site.parent / "shifter.py")}
     local = cosim.sweep(site, grid, options=options, workers=1)
@@ -123,6 +107,60 @@ def test_a_cluster_gives_the_local_results_though_a_worker_dies(site, tmp_path_f
         assert sorted(str(process.poll()) for process in processes) == ["-9", "None", "None"]
     pd.testing.assert_frame_equal(*(one.table.drop(columns=["wall_s", "case_wall_s"]) for one in (local, remote)))
     assert remote.differences["difference"].tolist() == pytest.approx([-2, -4, -6, -8, -10, -12])
+
+
+def test_on_a_cluster_a_case_that_kills_its_worker_fails_alone(site, tmp_path_factory):
+    """Dask blames every case that the worker held, and is told here to give up on those at once."""
+    with cluster(tmp_path_factory.mktemp("elsewhere"), workers=1, allowed_failures=0) as (address, processes):
+
+        def restart_a_dead_worker(stop):
+            while not stop.wait(0.05):
+                if processes[-1].poll() is not None:
+                    processes.append(subprocess.Popen(processes[-1].args, stderr=subprocess.DEVNULL))
+
+        nanny = threading.Thread(target=restart_a_dead_worker, args=(stop := threading.Event(),))
+        nanny.start()
+        try:
+            grid, fatal = {"battery.energy_kwh": [20, 10, 30]}, {"controller.options.fatal_kwh": 20}
+            result = cosim.sweep(site, grid, study="run", scheduler=address, overrides=fatal)
+        finally:
+            stop.set()
+            nanny.join()
+    assert list(result.failures) == [0]
+    assert result.table["bill_usd"].tolist()[1:] == pytest.approx([358, 354])
+
+
+@pytest.mark.parametrize(
+    ("grid", "cases", "words"),
+    [
+        ({"controller.seed": range(10**9)}, None, "1,000,000,000 cases"),
+        ({"controller.seed": range(10**30)}, None, r"10\^18 or more"),
+        ({f"controller.options.k{axis}": [0, 1] for axis in range(30)}, None, "1,073,741,824 cases"),
+        ({"controller.seed": range(1000)}, [{"battery.power_kw": 1}] * 1000, "1,000,000 cases"),
+        ({}, itertools.repeat({"controller.seed": 1}), "200,001 cases"),
+    ],
+    ids=["a billion", "past a machine word", "many axes", "cases times seeds", "endless cases"],
+)
+def test_too_many_cases_are_refused_at_once(site, grid, cases, words):
+    with pytest.raises(cosim.InputError, match=f"{words}.*limit is 200,000"):
+        cosim.sweep(site, grid, cases)
+
+
+def test_a_huge_range_is_refused_on_the_command_line(site, tmp_path):
+    done = cosim_command("sweep", site, "--vary=controller.seed=1..1000000000000", "--out", tmp_path / "out")
+    assert (done.returncode, "1,000,000,000,000 cases" in " ".join(done.stderr.split())) == (2, True)
+
+
+def test_very_many_values_are_each_compared_with_the_first():
+    table = pd.DataFrame({"size": range(60), "usd": range(0, 120, 2)})
+    assert paired_differences(table, ["size"], "size", "usd")["difference"].tolist() == list(range(2, 120, 2))
+
+
+def test_a_zone_warning_hides_none_of_the_emulators_own(tmp_path):
+    table = replay(tmp_path, [100] * 24, site={"weather": "chicago", "time_zone": "America/Denver"})
+    case = Case.prepare(cosim.load_scenario(table))
+    warnings = replace(case, survey=replace(case.survey, warnings=("The model was upgraded.",))).input_warnings
+    assert [one[:24] for one in warnings[-2:]] == ["The site's standard time", "The model was upgraded."]
 
 
 def test_a_bundle_needs_none_of_the_original_files(site, tmp_path_factory):

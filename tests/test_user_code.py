@@ -1,9 +1,11 @@
 """Each controller file has its own imports."""
 
+import json
 import sys
 
 import pytest
-from helpers import LOSSLESS, by_hour, replay
+import tomli_w
+from helpers import LOSSLESS, by_hour, cosim_command, replay
 
 import cosim
 
@@ -79,3 +81,62 @@ def test_a_module_beside_the_file_keeps_no_state_between_runs_and_hides_no_libra
         "    return {'battery_kw': 10 if len(tally.steps) <= 6 else -10 if 12 < len(tally.steps) <= 18 else 0}\n"
     )
     assert savings_usd(tmp_path, [tmp_path / "mine.py"] * 2) == pytest.approx([12, 12])
+
+
+SHIFTER = """
+class Shifter:
+    uses_forecast = False
+
+    def __init__(self, setup=None, kw=10):
+        self.kw = kw
+
+    def control(self, observation):
+        hour = observation.time.hour
+        return {"battery_kw": self.kw if hour < 6 else -self.kw if 12 <= hour < 18 else 0}
+"""
+IMPORTED = "from functools import partial\nfrom helper import Shifter\n"
+WRAPPER = """
+inner = Shifter(kw=20)
+
+class Twice:
+    def __init__(self, setup):
+        pass
+
+    def control(self, observation):
+        return {"battery_kw": 2 * inner.control(observation)["battery_kw"]}
+"""
+ENTRIES = {
+    "an imported class": (IMPORTED, 12),
+    "an instance": (SHIFTER + "mine = Shifter(kw=40)", 48),
+    "an instance of an imported class": (IMPORTED + "mine = Shifter(kw=40)", 48),
+    "a partial class": (IMPORTED + "Mine = partial(Shifter, kw=40)", 48),
+    "a partial of its own class": (SHIFTER + "import functools\nMine = functools.partial(Shifter, kw=40)", 48),
+    "a partial function": (IMPORTED + "control = partial(Shifter.control, Shifter(kw=40))", 48),
+    "a subclass": (IMPORTED + "class Mine(Shifter):\n    def __init__(self, setup):\n        self.kw = 40", 48),
+    "a class that wraps an instance": (IMPORTED + WRAPPER, 48),
+    "two names for one": (SHIFTER + "Mine = Shifter", 12),
+    "a choice among two": (IMPORTED + "a, b = Shifter(), Shifter(kw=40)\ncontrol = b", 48),
+}
+
+
+@pytest.mark.parametrize("entry", ENTRIES)
+def test_what_a_file_may_offer_as_its_controller(tmp_path, entry):
+    (tmp_path / "helper.py").write_text(SHIFTER)
+    (tmp_path / "mine.py").write_text(ENTRIES[entry][0])
+    assert savings_usd(tmp_path, [tmp_path / "mine.py"]) == pytest.approx([ENTRIES[entry][1]])
+
+
+def test_two_candidates_are_named_and_not_guessed_between(tmp_path):
+    (tmp_path / "mine.py").write_text(SHIFTER + "slow, fast = Shifter(), Shifter(kw=40)")
+    with pytest.raises(cosim.InputError, match=r"slow and fast each have a method control.*control = fast"):
+        savings_usd(tmp_path, [tmp_path / "mine.py"])
+
+
+def test_a_gymnasium_policy_races_from_the_command_line(tmp_path):
+    (tmp_path / "mine.py").write_text("from cosim.gym import as_controller\nPolicy = as_controller(lambda seen: [0.2])")
+    battery = {"energy_kwh": 300, "power_kw": 50, "initial_soc": 0} | LOSSLESS
+    (tmp_path / "site.toml").write_text(tomli_w.dumps(replay(tmp_path, [100] * 24, battery=battery)))
+    done = cosim_command("compare", "site.toml", "--controllers=mine.py", "--workers=1", "--out=out", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    # It charges at a fifth of 50 kW all day: 110 kW for 24 h at $0.10.
+    assert json.loads((tmp_path / "out/summary.json").read_text())["runs"]["mine"]["bill_usd"] == pytest.approx(264)

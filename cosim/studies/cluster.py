@@ -11,12 +11,14 @@ from itertools import islice
 from typing import Any
 
 from cosim.errors import CosimError, InputError, RunError, optional_module
+from cosim.stopping import stop_if_asked
 
 Job = tuple[Any, tuple[Any, ...]]
 
 _CONNECT_S = 15
 _WAIT_FOR_WORKERS_S = 300
 _WAIT_FOR_CLIENT_S = 300
+_LOOK_EVERY_S = 0.5
 _JOBS_PER_THREAD = 3
 
 
@@ -81,7 +83,7 @@ def _side_by_side(
 ) -> Iterator[tuple[Job, bool, Any]]:
     """Each job as it ends, whether Dask gave it up for killing workers, and its result."""
     running: dict[Any, Job] = {}
-    staffed_s = time.monotonic()
+    staffed_s, one_ended = time.monotonic(), threading.Event()
     while True:
         if threads := sum(client.nthreads().values()):
             staffed_s = time.monotonic()
@@ -91,11 +93,13 @@ def _side_by_side(
                 "them, and run the command again to resume."
             )
         for job in islice(jobs, max(_JOBS_PER_THREAD * max(threads, 1) - len(running), 0)):
-            running[client.submit(_with_line, line, function, job[1], pure=False)] = job
+            running[future := client.submit(_with_line, line, function, job[1], pure=False)] = job
+            future.add_done_callback(lambda _: one_ended.set())
         if not running:
             return
-        with suppress(TimeoutError):
-            distributed.wait(list(running), timeout=1, return_when="FIRST_COMPLETED")
+        one_ended.wait(_LOOK_EVERY_S)
+        one_ended.clear()
+        stop_if_asked()
         for future in [one for one in running if one.done()]:
             try:
                 was_killed, result = False, future.result(timeout=_CONNECT_S)

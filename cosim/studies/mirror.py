@@ -1,7 +1,7 @@
 """The client's files on a worker that cannot see them. Each is fetched when a case first touches it."""
 
 # Paths stay text, as they may be those of another operating system.
-# ruff: noqa: PTH
+# ruff: noqa: PTH112, PTH113, PTH118, PTH120, PTH208
 
 import os
 import zlib
@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path, PurePath
 from typing import Any
 
-from cosim.errors import InputError
+from cosim.errors import CosimError, InputError
 from cosim.file_events import Action
 from cosim.file_record import Fact, observe
 from cosim.files import cache_folder, data_set_copies, read_bytes
@@ -26,6 +26,8 @@ class Mirror:
         self._fetched: set[tuple[str, bool]] = set()
         self._data_sets: dict[str, str] = {}
         self._workers_own = as_prefixes(cache_folder().absolute() / "data")
+        self.fault: CosimError | None = None
+        """Kept, since a controller that catches it would go on without its file."""
 
     def path(self, path: str) -> str:
         """The place here of an absolute path on the client."""
@@ -47,20 +49,27 @@ class Mirror:
         return copies
 
     def hear(self, action: Action, subject: str) -> None:
+        try:
+            self._prepare_for(action, subject)
+        except CosimError as error:
+            self.fault = error
+            raise
+
+    def _prepare_for(self, action: Action, subject: str) -> None:
         if action in ("data set", "working folder", "follow link") or self._is_workers_own(subject):
             return
         if (here := self.path(subject)) != subject:
             if action == "read":
                 self._check_same(subject, here)
         elif action == "overwrite":
-            self.fetch(os.path.dirname(here))
+            self._fetch(os.path.dirname(here))
             self._fetched.add((here, False))
         else:
             if action == "append":
-                self.fetch(os.path.dirname(here))
-            self.fetch(here, with_entries=action == "list")
+                self._fetch(os.path.dirname(here))
+            self._fetch(here, with_entries=action == "list")
 
-    def fetch(self, here: str, with_entries: bool = False) -> None:
+    def _fetch(self, here: str, with_entries: bool = False) -> None:
         if (here, with_entries) in self._fetched:
             return
         self._fetched.add((here, with_entries))
@@ -102,7 +111,7 @@ class Mirror:
 
     def _check_same(self, workers_path: str, here: str) -> None:
         """For a file that is being opened past the redirection, as numpy.loadtxt does with an absolute path."""
-        self.fetch(here)
+        self._fetch(here)
         if observe("content", workers_path) != observe("content", here):
             raise InputError(
                 f"{workers_path} is not the same on this worker as on the client, and is opened in a way that cosim "

@@ -1,7 +1,7 @@
 """One case of a batch, on a worker: with the client's files, and with a record of those that it read."""
 
 # Any text is tried as a path, and pathlib would raise for a long one.
-# ruff: noqa: PTH
+# ruff: noqa: PTH103, PTH109, PTH110, PTH111, PTH113, PTH117
 
 import json
 import os
@@ -102,6 +102,8 @@ def _in_mirror(work: Work, order: CaseOrder, line: ClientLine) -> tuple[dict[str
         os.makedirs(folder := mirror.place(order.working_folder), exist_ok=True)
         with chdir(folder), listening(mirror.hear, mirror):
             outcome, record = _recorded(work, order, {name: mirror.place(one) for name, one in order.paths.items()})
+    if mirror.fault:
+        raise mirror.fault
     return with_texts(outcome, mirror.clients_text), mirror.clients_facts(record.facts)
 
 
