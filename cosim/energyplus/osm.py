@@ -5,16 +5,25 @@ import re
 import subprocess
 import sys
 import tempfile
+import textwrap
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from cosim.errors import InputError, RunError
 from cosim.files import cached_json
 
 _TIME_LIMIT_S = 900
 _MESSAGES_SHOWN = 5
+_LONGEST_MESSAGE = 500
+
+
+class Translation(NamedTuple):
+    idf: str
+    files: dict[str, str]
+    """Those that OpenStudio wrote, by the names that the IDF gives them."""
+    warnings: list[str]
 
 
 def is_osm(path: Path, text: str) -> bool:
@@ -26,14 +35,13 @@ def companion_folders(path: Path) -> list[Path]:
     return [path.parent / path.stem / "files", path.parent / "files", path.parent / ".." / "files"]
 
 
-def translate_osm(text: str) -> tuple[str, list[str]]:
-    """The IDF, and what to tell the user."""
+def translate_osm(text: str) -> Translation:
     if find_spec("openstudio") is None:
         raise InputError("an OSM file needs an optional extra: pip install '.[openstudio]' in cosim's folder.")
     if not re.search(r"^\s*OS:Version\s*,", text, re.MULTILINE):
         raise InputError("not an OpenStudio model: it has no OS:Version object.")
     ours = version("openstudio")
-    answer = cached_json("osm", ours + text, lambda: _run_translator(text))
+    answer = cached_json("osm", text, lambda: _run_translator(text))
     if answer["errors"] or not answer["idf"]:
         raise InputError("\n".join([f"OpenStudio {ours} could not translate it.", *_first_few(answer["errors"])]))
     warnings = [
@@ -42,13 +50,15 @@ def translate_osm(text: str) -> tuple[str, list[str]]:
     ]
     if answer["warnings"]:
         warnings.append(" ".join(["OpenStudio warned:", *_first_few(answer["warnings"])]))
-    return answer["idf"], warnings
+    return Translation(answer["idf"], answer["files"], warnings)
 
 
 def _first_few(messages: list[str]) -> list[str]:
-    distinct = list(dict.fromkeys(" ".join(message.split())[:400] for message in messages))
-    unshown = len(distinct) - _MESSAGES_SHOWN
-    return distinct[:_MESSAGES_SHOWN] + ([f"It gave {unshown} more such messages."] if unshown > 0 else [])
+    """One of each sort, where messages differ only in a number."""
+    sorts = {re.sub(r"\d+", "", message): message for message in messages}
+    shown = [textwrap.shorten(message, _LONGEST_MESSAGE) for message in list(sorts.values())[:_MESSAGES_SHOWN]]
+    unshown = len(messages) - len(shown)
+    return [*shown, f"It gave {unshown} more such messages."] if unshown else shown
 
 
 def _run_translator(text: str) -> Any:

@@ -16,6 +16,7 @@ from cosim.energyplus.upgrade.formats import EpJson, Idf
 from cosim.energyplus.upgrade.route import upgrade
 from cosim.errors import InputError
 from cosim.files import read_text, sha256
+from cosim.nesting import parse_json
 
 _FILE_FIELDS = {
     "Schedule:File": "file_name",
@@ -54,10 +55,12 @@ def blaming(path: Path) -> Iterator[None]:
 def read_model(path: Path, folder: Path) -> UserModel:
     """`folder` is where the model's relative file names start."""
     text = read_text(path)
-    hashes, folders, warnings = {"model": sha256(text)}, [folder], list[str]()
+    hashes, folders = {"model": sha256(text)}, [folder]
+    generated: dict[str, str] = {}
+    warnings: list[str] = []
     with blaming(path):
         if is_osm(path, text):
-            text, warnings = translate_osm(text)
+            text, generated, warnings = translate_osm(text)
             folders += companion_folders(path)
         is_json = path.suffix.lower() in (".epjson", ".json") or text.lstrip().startswith("{")
         upgraded = upgrade(_checked_epjson(text) if is_json else _checked_idf(text))
@@ -72,7 +75,7 @@ def read_model(path: Path, folder: Path) -> UserModel:
         for prefix, remedy in _UNSUPPORTED.items():
             if kind := next((kind for kind in model if kind.startswith(prefix)), None):
                 raise InputError(f"{kind} objects cannot be run here. {remedy}")
-        files, file_hashes = _gather_files(model, folders)
+        files, file_hashes = _gather_files(model, folders, generated)
     return UserModel(model, files, hashes | file_hashes, tuple(warnings))
 
 
@@ -93,8 +96,8 @@ def _from_idf(text: str) -> Model:
 
 def _checked_epjson(text: str) -> EpJson:
     try:
-        model: Model = json.loads(text)
-    except (ValueError, RecursionError) as error:
+        model: Model = parse_json(text, "epJSON")
+    except ValueError as error:
         raise InputError(f"not valid JSON: {error}.") from None
     if not _holds_tables(model) or not all(map(_holds_tables, model.values())):
         raise InputError("not epJSON, which nests object types, then object names, then fields.")
@@ -134,7 +137,9 @@ def _keep_program_order(model: Model, bare_idf: str) -> None:
             managers[f"{position:05d} {name}"] = managers.pop(name)
 
 
-def _gather_files(model: Model, folders: list[Path]) -> tuple[dict[str, str], dict[str, str]]:
+def _gather_files(
+    model: Model, folders: list[Path], generated: dict[str, str]
+) -> tuple[dict[str, str], dict[str, str]]:
     copies: dict[Path, str] = {}
     files, hashes = {}, {}
     for fields in model.get("Construction:WindowDataFile", {}).values():
@@ -142,6 +147,10 @@ def _gather_files(model: Model, folders: list[Path]) -> tuple[dict[str, str], di
     for kind, field in _FILE_FIELDS.items():
         for name, fields in model.get(kind, {}).items():
             if not (written := fields.get(field)):
+                continue
+            if written in generated:
+                fields[field] = copy = f"generated-{len(files)}.csv"
+                files[copy] = generated[written]
                 continue
             path = next(filter(None, (_find_file(written, folder) for folder in folders)), None)
             if path is None:

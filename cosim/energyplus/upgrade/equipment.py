@@ -9,6 +9,22 @@ _ONE_SPEED_COILS = "Coil:*:WaterToAirHeatPump:EquationFit Coil:*:WaterToAirHeatP
 _ON_CYCLE_POWER = "fraction_of_on_cycle_power_use"
 
 
+def keep_packaged_fans_cycling(model: Draft) -> None:
+    """Up to 22.1 a Fan:ConstantVolume cycled in a packaged terminal unit that had no schedule for its fan's mode."""
+    for unit in model.of("ZoneHVAC:PackagedTerminal*"):
+        cycles = not unit.get("supply_air_fan_operating_mode_schedule_name")
+        fan = model.find(unit.get("supply_air_fan_object_type"), unit.get("supply_air_fan_name"))
+        if cycles and fan and fan.kind == "Fan:ConstantVolume":
+            model.caution(fan, "From 22.2 a Fan:ConstantVolume cannot cycle, so a packaged unit's fan has another type")
+            fan.kind = unit.fields["supply_air_fan_object_type"] = "Fan:OnOff"
+            for field, old_default in (
+                ("fan_total_efficiency", 0.7),
+                ("motor_efficiency", 0.9),
+                ("motor_in_airstream_fraction", 1),
+            ):
+                fan.fields[field] = fan.get(field, old_default)
+
+
 def move_cycling_to_coils(model: Draft) -> None:
     """From 23.2 a heat pump's coils hold its cycling data, and its cycling loss is a curve."""
     units = {

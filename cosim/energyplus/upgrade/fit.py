@@ -8,7 +8,7 @@ from typing import Any
 from cosim.energyplus.upgrade.draft import Record, as_number
 from cosim.energyplus.upgrade.formats import EpJson, ModelText
 from cosim.energyplus.upgrade.layouts import FieldRule, Release, layouts
-from cosim.energyplus.upgrade.releases import RELEASES
+from cosim.energyplus.upgrade.releases import IDLE_FIELDS, RELEASES
 from cosim.errors import InputError
 
 
@@ -53,9 +53,9 @@ def releases_that_fit(source: ModelText, assumed: Release) -> Iterator[Release]:
 
 
 def unknown_fields(record: Record, release: Release) -> list[str]:
-    """Those with a value and no place in this release."""
+    """Those with a value that matters and no place in this release."""
     layout = layouts(release).get(record.kind.lower())
-    known = {"name", layout["group"], *layout["fields"]} if layout else set()
+    known = {"name", layout["group"], *layout["fields"], *IDLE_FIELDS.get(record.kind, ())} if layout else set()
     return [field for field in record.fields if field not in known and record.get(field) != ""]
 
 

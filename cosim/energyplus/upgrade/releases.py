@@ -10,6 +10,16 @@ from cosim.energyplus.upgrade import equipment
 from cosim.energyplus.upgrade.draft import Draft
 from cosim.energyplus.upgrade.layouts import Release
 
+IDLE_FIELDS = {
+    "FuelFactors": ("units_of_measure", "energy_per_unit_factor"),
+    "EnvironmentalImpactFactors": ("district_heating_efficiency", "steam_conversion_efficiency"),
+    "ComfortViewFactorAngles": ("zone_name",),
+    "AirLoopHVAC:UnitaryHeatPump:AirToAir:MultiSpeed": (
+        "minimum_outdoor_dry_bulb_temperature_for_compressor_operation",
+    ),
+}
+"""Fields that are gone and had no effect on a run. Some of EnergyPlus's own epJSON files still have them."""
+
 
 def _to_22_2(model: Draft) -> None:
     model.rename(
@@ -27,7 +37,7 @@ def _to_22_2(model: Draft) -> None:
         "Coil:*:DX:SingleSpeed Coil:*:DX:MultiSpeed Coil:Cooling:DX:CurveFit:Speed",
         {r"^(.*rated_(evaporator|supply|supply_air)_fan_power_per_volume)": r"2017_\1"},
     )
-    model.drop("FuelFactors", "units_of_measure", "energy_per_unit_factor")
+    equipment.keep_packaged_fans_cycling(model)
     for coil in model.of("Coil:*:WaterToAirHeatPump:EquationFit"):
         model.caution(coil, "Rated temperatures are new in 22.2, and those of a water loop in ISO 13256-1 are assumed")
 
@@ -83,7 +93,6 @@ def _to_24_1(model: Draft) -> None:
         {"zone_floor_area": "floor_area"},
     )
     model.reword("People", "mean_radiant_temperature_calculation_type", {"^ZoneAveraged$": "EnclosureAveraged"})
-    model.drop("ComfortViewFactorAngles", "zone_name")
     equipment.keep_no_load_air_flow(model)
     equipment.curve_heat_recovery(model)
 
@@ -131,16 +140,17 @@ def _to_25_2(model: Draft) -> None:
     model.rename("Coil:WaterHeating:AirToWaterHeatPump:VariableSpeed", {r"^(rated_.*)_at_(speed_\d+)$": r"\2_\1"})
     model.rename("Output:Table:ReportPeriod", {"_$": ""})
     model.regroup("ComfortViewFactorAngles", "angles", surface_name="surface_{}_name", angle_factor="angle_factor_{}")
-    # The engine had long ignored this field in favour of the heating coil's own.
-    model.drop(
-        "AirLoopHVAC:UnitaryHeatPump:AirToAir:MultiSpeed",
-        "minimum_outdoor_dry_bulb_temperature_for_compressor_operation",
-    )
     model.fill("ThermalStorage:ChilledWater:Stratified", nominal_cooling_capacity=0)  # the default became autosize
     for tank in model.of("ThermalStorage:ChilledWater:Stratified"):
         if tank.number("deadband_temperature_difference", 1) == 0:
             del tank.fields["deadband_temperature_difference"]  # the default is the least that is allowed
-    _rename_outputs(model, {r"(?<=^Zone Opaque Surface Inside Faces )Total ": ""})
+    _rename_outputs(
+        model,
+        {
+            r"(?<=^Zone Opaque Surface Inside Faces )Total ": "",
+            r"(?<=^Chilled Water Thermal Storage )(?=Final|Use Side|Source Side|Temperature Node)": "Tank ",
+        },
+    )
 
 
 def _rename_outputs(model: Draft, changes: Mapping[str, str]) -> None:

@@ -17,6 +17,7 @@ from cosim.energyplus.upgrade.transition import (
     run_transition,
 )
 from cosim.errors import InputError, suggest
+from cosim.file_events import unheard
 from cosim.files import cached_json
 
 _TRANSITION_WARNINGS_SHOWN = 5
@@ -30,7 +31,10 @@ class Upgraded(NamedTuple):
 def upgrade(source: ModelText) -> Upgraded:
     """The model for the engine's release, in the format that it came in."""
     release = _stated_release(source)
-    chain = installed_chain(release, CURRENT) if release and release < CURRENT and isinstance(source, Idf) else []
+    chain = []
+    if release and release < CURRENT and isinstance(source, Idf):
+        with unheard():  # the programs belong to this machine, and are no input for a sweep to ship
+            chain = installed_chain(release, CURRENT)
 
     def compute() -> tuple[str | None, list[str]]:
         if release and release != CURRENT:
@@ -81,7 +85,8 @@ def _upgrade(source: ModelText, release: Release, chain: list[Program]) -> Upgra
     ways, changed, cautions, reached = [], [], [], release
     if chain and isinstance(source, Idf):
         try:
-            source, changed, cautions = _by_transition(source, chain)
+            with unheard():
+                source, changed, cautions = _by_transition(source, chain)
             reached = chain[-1].new
             ways.append(f"to {reached} by the Transition programs in {chain[-1].path.parent}")
         except TransitionFailed as failure:
@@ -124,6 +129,8 @@ def _by_transition(idf: Idf, chain: list[Program]) -> tuple[Idf, list[Record], l
 def _by_rules(source: ModelText, release: Release) -> tuple[Draft, list[Record]]:
     """The model for the engine's release, and the objects that are written differently in it."""
     draft = Draft(source.read(release))
+    if not isinstance(source, Idf):
+        _drop_ignored_fields(draft, release)
     _refuse_unknown(draft.records, release)
     before = {record: source.content(record, release) for record in draft.records}
     for later, step in STEPS.items():
@@ -134,6 +141,14 @@ def _by_rules(source: ModelText, release: Release) -> tuple[Draft, list[Record]]
     for version in draft.of("Version"):
         version.fields["version_identifier"] = str(CURRENT)
     return draft, changed
+
+
+def _drop_ignored_fields(draft: Draft, release: Release) -> None:
+    """EnergyPlus runs an epJSON as if the fields that it does not know were not there."""
+    for record in draft.records:
+        for field in unknown_fields(record, release) if record.kind.lower() in layouts(release) else ():
+            del record.fields[field]
+            draft.caution(record, f"EnergyPlus {release} has no field {field}, so it is ignored")
 
 
 def _refuse_unknown(records: list[Record], release: Release) -> None:
