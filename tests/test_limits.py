@@ -162,9 +162,9 @@ def test_with_no_limit_a_slow_step_gets_its_notice_and_the_run_goes_on(site, cap
     assert "'slow', at step 3" in caplog.text
 
 
-def test_a_hang_in_a_sweep_fails_its_own_case_and_no_other(site, caplog):
-    (site / "mine.py").write_text(controller(SLEEP))
-    (site / "fine.py").write_text("def control(observation):\n    return {}\n")
+def test_a_hang_in_a_sweep_fails_its_own_case_and_the_next_gets_a_new_worker(site, caplog):
+    (site / "mine.py").write_text(controller("os.environ['HANGS_HERE'] = '1'; " + SLEEP))
+    (site / "fine.py").write_text("import os\nassert 'HANGS_HERE' not in os.environ\ndef control(o): return {}\n")
     axis = [{"name": name, "hang_limit_s": 2, "forecast": "persistence"} for name in ("mine.py", "fine.py")]
     result = cosim.sweep("site.toml", {"controller": axis, "name": ["=1+1"]}, study="run", workers=1, out="out")
     assert list(result.failures) == [0]

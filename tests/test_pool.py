@@ -1,5 +1,8 @@
 """Jobs that run side by side."""
 
+import os
+import time
+
 from cosim.studies.pool import Pool
 
 JOBS = 20
@@ -22,3 +25,17 @@ def test_so_do_jobs_that_are_taken_from_an_iterator():
 
     with Pool(2) as pool:
         assert dict(pool.unordered(len, jobs([]))) == {number: number for number in range(JOBS)}
+
+
+def test_a_job_that_takes_a_while_to_kill_its_worker_is_given_up_and_the_others_finish():
+    def job(kills):
+        if kills:
+            time.sleep(0.5)
+            os._exit(1)
+        return "done"
+
+    with Pool(1) as pool:
+        assert dict(pool.unordered(job, iter([("killer", (True,)), ("next", (False,))]))) == {
+            "killer": None,
+            "next": "done",
+        }

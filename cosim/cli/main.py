@@ -68,14 +68,10 @@ def new(
 
 
 def main() -> None:
-    signals.listen()
-    try:
-        app(prog_name="cosim")
-    except BaseException as error:
-        if stopping.received:  # whatever the interruption has turned into on its way here
-            signals.exit_for(stopping.received[0])
-        if not isinstance(error, CosimError):
-            raise
-        print(f"Error: {error}", file=sys.stderr)
-        leave = signals.exit_now if stopping.abandoned_threads else sys.exit
-        leave(2 if isinstance(error, InputError) else 1)
+    with signals.listening():
+        try:
+            app(prog_name="cosim")
+        except CosimError as error:
+            if not stopping.received:
+                print(f"Error: {error}", file=sys.stderr)
+            sys.exit(2 if isinstance(error, InputError) else 1)

@@ -70,7 +70,7 @@ class ControllerSpec:
     @cached_property
     def _traits(self) -> dict[str, bool]:
         """What the controller's class says of itself. They are kept, as loading a file runs it."""
-        code = self._loaded(self.load)
+        code = self._loaded(self.load, self._is_built_in)
         return {name: bool(getattr(code, name, usual)) for name, usual in _TRAITS.items()}
 
     @property
@@ -92,19 +92,23 @@ class ControllerSpec:
     def forecaster(self) -> ForecasterCode:
         """A controller that says that it uses none gets persistence if it asks all the same."""
         name = self.forecast or "persistence"
-        return self._loaded(lambda: ForecasterCode.find(name))
+        return self._loaded(lambda: ForecasterCode.find(name), _comes_with_cosim("forecaster", name))
 
     def watchdog(self, place: Callable[[], str]) -> NoWatchdog:
         """One that watches, if the controller or its forecaster is a user's. `place` is such as "at step 7"."""
         name, forecaster = f"'{self.label}'", self.settings.forecast
-        if not _is_built_in("forecaster", forecaster):
+        if not _comes_with_cosim("forecaster", forecaster):
             name += f" with the forecaster {Path(forecaster).name}"
-        elif self.code is None and _is_built_in("controller", self.settings.name):
+        elif self._is_built_in:
             return NoWatchdog()
         return Watchdog(self.settings.hang_limit_s, lambda: f"{name}, {place()},")
 
-    def _loaded(self, load: Callable[[], Result]) -> Result:
-        watchdog = self.watchdog(lambda: "on import")
+    @property
+    def _is_built_in(self) -> bool:
+        return self.code is None and _comes_with_cosim("controller", self.settings.name)
+
+    def _loaded(self, load: Callable[[], Result], is_built_in: bool) -> Result:
+        watchdog = NoWatchdog() if is_built_in else self.watchdog(lambda: "on import")
         try:
             return watchdog.watch(lambda: watchdog.call(load))
         except RunError as error:
@@ -144,7 +148,7 @@ def folder_name(label: str) -> str:
     return re.sub(r"[^\w=.-]+", "_", label).strip(".") or "controller"
 
 
-def _is_built_in(kind: registry.Kind, name: str) -> bool:
+def _comes_with_cosim(kind: registry.Kind, name: str) -> bool:
     point = registry.registered(kind).get(name)
     return point is not None and point.module.startswith("cosim.")
 

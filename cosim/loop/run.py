@@ -242,7 +242,8 @@ def baseline_loads(case: Case, known: Run | None = None, tick: Tick = no_tick) -
         return {name: values.tolist() for name, values in (columns | run.loads).items()}
 
     scenario = case.scenario
-    key = repr((scenario.period, scenario.building, case.baseline_plant, case.input_hashes, case.survey.engine_version))
+    hashes = case.input_hashes, sorted(case.building_files.values())
+    key = repr((scenario.period, scenario.building, case.baseline_plant, hashes, case.survey.engine_version))
     # Only an engine's runs are slow enough to keep, and only ours are known to depend on nothing but the key.
     is_ours = type(case.new_emulator()).__module__.startswith("cosim.")
     keep = is_ours and case.survey.engine_version and not case.survey.storage_adds_load

@@ -101,7 +101,7 @@ class Watchdog(NoWatchdog):
             if waited_s > self._notice_s:
                 with unheard():  # a log is no file of the controller's
                     self._give_notice(waited_s)
-                self._notice_s = 2 * waited_s  # so that a slow controller gets one notice, not one for each step
+                self._notice_s = 3 * waited_s  # so that a slow controller gets one notice, not one for each step
             if waited_s > self._limit_s:
                 raise RunError(
                     f"It did not return within controller.hang_limit_s = {self._limit_s:g} s. It was here:\n"

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any, Self, TypeVar, cast
@@ -21,7 +21,7 @@ import loky
 import numpy as np
 
 from cosim.errors import CosimError, InputError, RunError
-from cosim.stopping import STOP_SIGNALS, stop_if_asked, uninterrupted
+from cosim.stopping import STOP_SIGNALS, abandoned_threads, stop_if_asked, uninterrupted
 from cosim.studies.cluster import on_cluster
 
 Progress = Callable[[str, int, int], None]
@@ -31,7 +31,7 @@ Result = TypeVar("Result")
 Key = TypeVar("Key")
 
 _LOOK_EVERY_S = 0.2
-_NOTICES = "notices.log"
+_NOTICES, _SPOILED = "notices.log", "spoiled"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -41,6 +41,10 @@ class _Job:
     steps: int
     counter: Path
     future: Future[Any]
+
+
+class _Declined(Exception):
+    """The worker takes no more jobs, since an earlier one still hangs in it."""
 
 
 class Pool:
@@ -69,7 +73,7 @@ class Pool:
         with self._scratch:
             if self._executor:
                 is_busy = bool(self._running) or not all(job.future.done() for job in self._jobs)
-                self._executor.shutdown(kill_workers=is_busy or failure is not None)
+                self._executor.shutdown(kill_workers=is_busy or failure is not None or self._is_spoiled)
 
     @contextmanager
     def announcing(self, label: str) -> Iterator[None]:
@@ -116,21 +120,30 @@ class Pool:
             yield from on_cluster(self._scheduler, function, jobs)
             return
         running, suspects = self._running, list[tuple[Key, tuple[Any, ...]]]()
+        declined = list[tuple[Key, tuple[Any, ...]]]()
         while True:
+            if self._is_spoiled and not running:
+                self._drop_processes()
             # A dead worker takes all running jobs with it. They then run one by one, to find its cause.
             is_trial = bool(suspects) and not running
-            for job in (
-                [suspects.pop()] if is_trial else islice(jobs, 0 if suspects else 2 * self.workers - len(running))
-            ):
+            room = 0 if suspects or self._is_spoiled else 2 * self.workers - len(running)
+            waiting = chain((declined.pop() for _ in range(len(declined))), jobs)
+            for job in [suspects.pop()] if is_trial else islice(waiting, room):
                 try:
-                    running[self._send(function, *job[1])] = job
+                    running[self._send(_run_unless_spoiled, self.scratch, function, job[1])] = job
                 except BrokenExecutor:
                     suspects.append(job)
                     self._drop_processes()
             if not running and not suspects:
                 return
-            for future in self._wait(running):
+            done = set[Future[Any]]()
+            while running and not done:
+                done = self._wait(running)
+            for future in done:
                 job = running.pop(future)
+                if isinstance(future.exception(), _Declined):
+                    declined.append(job)
+                    continue
                 if not isinstance(future.exception(), BrokenExecutor):
                     yield job[0], future.result()
                     continue
@@ -169,8 +182,14 @@ class Pool:
 
     def _drop_processes(self) -> None:
         if self._executor:
-            self._executor.shutdown()
+            self._executor.shutdown(kill_workers=self._is_spoiled)
         self._executor = None
+        (self.scratch / _SPOILED).unlink(missing_ok=True)
+
+    @property
+    def _is_spoiled(self) -> bool:
+        """Whether a user's code still hangs in a worker, where it would slow or block later jobs."""
+        return (self.scratch / _SPOILED).exists()
 
     def run_here(self, label: str, steps: int, function: Callable[..., Result], *arguments: Any) -> Result:
         """Run a job in this process, whatever the number of workers."""
@@ -226,6 +245,16 @@ def _start_worker(parent_id: int, scratch: str) -> None:
 def _run_pickled(job: bytes) -> Any:
     function, arguments = cloudpickle.loads(job)
     return function(*arguments)
+
+
+def _run_unless_spoiled(scratch: Path, function: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
+    if abandoned_threads:
+        raise _Declined
+    try:
+        return function(*arguments)
+    finally:
+        if abandoned_threads:
+            (scratch / _SPOILED).touch()
 
 
 def _run_in_worker(counter: Path, function: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
