@@ -27,13 +27,26 @@ def melt(observation):
     return cosim.Action(ice_kw=-100 * (12 <= observation.time.hour < 15))
 
 
+def idle(observation):
+    return cosim.Action()
+
+
 def check_ice(name):
     for loop in chilled_water_loops(wheel_model(f"{name}.idf")):
         table = scenario(name, chilled_water_loop=loop) | {"ice": {"capacity_kwh": 2000, "chiller_kw": 200}}
-        series = cosim.compare(table, [melt], workers=1).timeseries
-        spared_kwh = (series["baseline"] - series["melt"])["chiller_cooling_kw"].sum() / 2
-        melted_kwh = -series["melt"]["ice_kw"].sum() / 2
-        print(f"{name}, {loop}: {melted_kwh:.0f} kWh melted, {spared_kwh:.0f} kWh off the chillers", flush=True)
+        result = cosim.compare(table, [idle, melt], workers=1)
+        series, runs = result.timeseries, result.summary["runs"]
+        idle_kw = (series["idle"] - series["baseline"])["grid_kw"].abs().max()
+        before, after = (runs[label]["details"]["loop_heat_kwh"] for label in ("baseline", "melt"))
+        melted_kwh, spared_kwh = after["tank"], before["chillers"] - after["chillers"]
+        print(
+            f"{name}, {loop}: an idle tank moves the meter by {idle_kw:g} kW; {melted_kwh:.1f} kWh melted, "
+            f"{spared_kwh:.1f} kWh off the chillers; the baseline's chillers take "
+            f"{before['chillers'] / before['load'] - 1:+.1%} against its coils and pumps",
+            flush=True,
+        )
+        assert idle_kw == 0
+        assert abs(spared_kwh / melted_kwh - 1) < 0.02
 
 
 check = check_ice if "--ice" in sys.argv else check_meter

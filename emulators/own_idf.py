@@ -6,10 +6,12 @@ from functools import cached_property
 from typing import Any, ClassVar, TypedDict
 
 from cosim.arrays import Floats
+from cosim.devices.ice.device import IceTank
 from cosim.energyplus.chilled_water import ChilledWaterLoop, chilled_water_loops
 from cosim.energyplus.design_days import design_days
 from cosim.energyplus.engine import Engine, Model
 from cosim.energyplus.facility import closing_details, meter_facility, unmet_hours
+from cosim.energyplus.loop_heat import LoopHeat
 from cosim.energyplus.model import engine_version, only, set_run_period, set_site, strip_outputs
 from cosim.energyplus.special_days import holidays
 from cosim.energyplus.user_model import UserModel, blaming, read_model
@@ -21,11 +23,21 @@ from cosim.plant.plant import Plant
 from cosim.protocols import Command, Reading, Survey
 from cosim.timeline import Timeline
 
+from .own_idf_actuators import actuator_warnings
 from .own_idf_options import OwnIdfOptions
-from .own_idf_points import generates, list_every_key, own, points, prepare_points, sensor_columns, variable_kinds
+from .own_idf_points import (
+    generates,
+    list_every_key,
+    own,
+    points,
+    prepare_points,
+    sensor_columns,
+    variable_kinds,
+)
 
 _DEFAULT_STEPS_PER_HOUR = 6  # the engine's own
 _NEVER_W = 1e15
+_IDLE_TANK = IceTank(capacity_kwh=0, chiller_kw=0)
 
 
 class _Trial(TypedDict):
@@ -46,6 +58,7 @@ class OwnIdf:
         assert isinstance(scenario.building, OwnIdfOptions)
         self._scenario, self._options, self._weather = scenario, scenario.building, weather
         self._engine: Engine | None = None
+        self._loop_heat_kw: list[dict[str, float]] = []
 
     @cached_property
     def _source(self) -> UserModel:
@@ -55,6 +68,15 @@ class OwnIdf:
     def _loop(self) -> ChilledWaterLoop | None:
         name = self._options.chilled_water_loop
         return ChilledWaterLoop.named(self._source.model, name) if name else None
+
+    @cached_property
+    def _has_ice_plant(self) -> bool:
+        """Every run of a named loop gets one, since even an idle plant moves the engine's solution."""
+        return self._loop is not None and self._loop.obstacle_to_ice(self._source.model) is None
+
+    @cached_property
+    def _heat(self) -> LoopHeat | None:
+        return self._loop and LoopHeat.of(self._source.model, self._loop.name)
 
     @cached_property
     def _site_design_days(self) -> tuple[dict[str, Any], str] | None:
@@ -94,8 +116,10 @@ class OwnIdf:
                     limits[field] = max(limits.get(field, 0), fewest)
         return model
 
-    def _launch(self, model: Model, timeline: Timeline, kinds: dict[str, str], has_ice: bool = False) -> Engine:
-        exchanged = points(model, self._options, kinds, self._loop, has_ice)
+    def _launch(self, model: Model, timeline: Timeline, kinds: dict[str, str], tank: IceTank | None = None) -> Engine:
+        if self._loop and self._has_ice_plant:
+            self._loop.add_ice(model, tank or _IDLE_TANK)
+        exchanged = points(model, self._options, kinds, self._loop, self._heat, self._has_ice_plant)
         minutes = self._scenario.period.step_minutes
         return Engine.for_model(model, self._weather.epw_text(timeline), exchanged, minutes, files=self._source.files)
 
@@ -122,9 +146,9 @@ class OwnIdf:
     def survey(self) -> Survey:
         period, ice, model = self._scenario.period, self._scenario.ice, self._source.model
         with blaming(self._options.path):
-            if ice and self._loop:
-                self._loop.add_ice(deepcopy(model), ice)
-            elif ice and ice.capacity_kwh:
+            if ice and self._loop and (obstacle := self._loop.obstacle_to_ice(model)):
+                raise InputError(obstacle)
+            if ice and ice.capacity_kwh and not self._loop:
                 loops = ", ".join(f"'{name}'" for name in chilled_water_loops(model)) or "none, so remove [ice]"
                 raise InputError(f"[ice] needs building.chilled_water_loop. Loops with an electric chiller: {loops}.")
             chiller_kw = self._trial["chiller_kw"]
@@ -139,6 +163,8 @@ class OwnIdf:
             notes=(*self._model_notes(), *self._chiller_notes()),
             input_hashes=self._hashes,
             engine_version=engine_version(),
+            idle_storage_is_inert=True,
+            warnings=(*self._source.warnings, *actuator_warnings(model, self._options.actuators)),
         )
 
     def _refuse_resizing(self, chiller_kw: float) -> None:
@@ -171,18 +197,14 @@ class OwnIdf:
             f"EnergyPlus runs the chillers of '{self._loop.name}' as the model has them (rated COP {cops}). The "
             f"optimiser plans with one water-cooled chiller of their joint {self._trial['chiller_kw']:,.0f} kW and "
             f"the COP ({self._scenario.chiller.cop:g}) and curves of [chiller]. The ideal saving rests on that too.",
-            "Some plants do not balance their heat in EnergyPlus, which overstates what ice saves. Check that "
-            "chiller_cooling_kw falls from the baseline's by what the tank gives.",
         ]
         if not self._loop.has_loop_pump:
             notes.append("The loop's pumps are on its parallel branches, so ice melts only while one of them runs.")
         return notes
 
     def start(self, timeline: Timeline, plant: Plant, wetbulb_c: Floats) -> None:
-        model = self._model(timeline)
-        if plant.ice and self._loop:
-            self._loop.add_ice(model, plant.ice)
-        self._engine = self._launch(model, timeline, self._trial["kinds"], plant.ice is not None)
+        self._engine = self._launch(self._model(timeline), timeline, self._trial["kinds"], plant.ice)
+        self._history_steps = timeline.steps - self._scenario.period.timeline.steps
 
     def step(self, command: Command) -> Reading:
         assert self._engine
@@ -207,6 +229,8 @@ class OwnIdf:
         extras |= sensor_columns(values, self._options, self._trial["kinds"], self._engine)
         extras |= {name: command.actuators.get(name, math.nan) for name in self._options.actuators}
         discharge_kw = values.get("ice_discharge_w", 0.0) / 1000
+        if self._heat:
+            self._loop_heat_kw.append(self._heat.flows_kw(values) | {"tank": discharge_kw})
         return Reading(
             building_kw=values["facility_w"] / 1000,
             cooling_kw=extras.get("chiller_cooling_kw", 0.0) + discharge_kw,
@@ -218,7 +242,10 @@ class OwnIdf:
 
     def finish(self) -> dict[str, Any]:
         assert self._engine
-        return closing_details(self._engine)
+        details, hours = closing_details(self._engine), self._scenario.period.timeline.step_hours
+        if scored := self._loop_heat_kw[self._history_steps :]:
+            details["loop_heat_kwh"] = {name: sum(step[name] for step in scored) * hours for name in scored[0]}
+        return details
 
     def close(self) -> None:
         if self._engine:

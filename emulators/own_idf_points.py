@@ -7,15 +7,15 @@ from cosim.energyplus.chilled_water import ChilledWaterLoop
 from cosim.energyplus.engine import Engine, Model, Points
 from cosim.energyplus.facility import FACILITY_METERS, UNMET_VARIABLES
 from cosim.energyplus.ice_plant import ICE_ACTUATORS, ICE_VARIABLES
-from cosim.errors import InputError
+from cosim.energyplus.loop_heat import LoopHeat
 
+from .own_idf_actuators import mixed_air_setpoints, refuse_overruled
 from .own_idf_options import OwnIdfOptions
 
 VariableKinds = Mapping[str, str]
 """By sensor: "Zone,Average", "Zone,Sum", "HVAC,Average" or "HVAC,Sum", as in the engine's dictionary."""
 
 _FACILITY_COPY = "Cosim Facility Electricity"
-_EMS_ACTUATOR_FIELDS = ("actuated_component_type", "actuated_component_control_type", "actuated_component_unique_name")
 
 
 def own(name: str) -> str:
@@ -24,15 +24,7 @@ def own(name: str) -> str:
 
 
 def prepare_points(model: Model, options: OwnIdfOptions) -> None:
-    held = {
-        tuple(str(fields.get(field)).lower() for field in _EMS_ACTUATOR_FIELDS): name
-        for name, fields in model.get("EnergyManagementSystem:Actuator", {}).items()
-    }
-    for name, actuator in options.actuators.items():
-        if rival := held.get((actuator.type.lower(), actuator.control.lower(), actuator.key.lower())):
-            raise InputError(
-                f"the model's own EMS actuator '{rival}' would overrule the actuator '{name}'. Remove one of them."
-            )
+    refuse_overruled(model, options.actuators)
     if any(_is_facility(sensor.meter) for sensor in options.sensors.values()):
         # The API has no handle for this one meter.
         model.setdefault("Meter:Custom", {})[_FACILITY_COPY] = {
@@ -56,7 +48,12 @@ def variable_kinds(options: OwnIdfOptions, dictionary: str) -> dict[str, str]:
 
 
 def points(
-    model: Model, options: OwnIdfOptions, kinds: VariableKinds, loop: ChilledWaterLoop | None, has_ice: bool
+    model: Model,
+    options: OwnIdfOptions,
+    kinds: VariableKinds,
+    loop: ChilledWaterLoop | None,
+    heat: LoopHeat | None,
+    has_ice: bool,
 ) -> Points:
     def variables(wanted: Collection[str | None]) -> dict[str, tuple[str, str]]:
         return {
@@ -72,7 +69,7 @@ def points(
     }
     if generates(model):
         meters["generation_w"] = ("ElectricityProduced:Facility",)
-    plant = dict(ICE_VARIABLES) if has_ice else {}
+    plant = (ICE_VARIABLES if has_ice else {}) | (heat.variables if heat else {})
     if loop:
         plant["supply_c"] = ("System Node Temperature", loop.setpoint_node)
         for chiller in loop.chillers:
@@ -85,6 +82,7 @@ def points(
         zone_variables=UNMET_VARIABLES | variables((None, "Zone,Average", "Zone,Sum")),
         system_variables=plant | variables(("HVAC,Average",)),
         system_totals=variables(("HVAC,Sum",)),
+        held={own(name): mixed_air_setpoints(model, one) for name, one in options.actuators.items()},
     )
 
 

@@ -99,3 +99,18 @@ def test_a_step_past_the_end_is_an_error():
             engine.step({})
         with pytest.raises(RunError, match="end of its run period"):
             engine.step({})
+
+
+def test_an_old_c_library_is_named(monkeypatch):
+    monkeypatch.setattr("sys.platform", "linux")
+    monkeypatch.setattr("platform.libc_ver", lambda: ("glibc", "2.31"))
+    with pytest.raises(RunError, match=r"glibc 2\.31 is too old.*needs glibc 2\.34"):
+        Engine({}, [])
+
+
+def test_a_library_that_cannot_be_loaded_is_named(tmp_path, monkeypatch):
+    (tmp_path / "libstdc++.so.6").write_text("not a library")
+    monkeypatch.setenv("LD_LIBRARY_PATH", str(tmp_path))
+    monkeypatch.setenv("COSIM_CACHE", str(tmp_path))
+    with pytest.raises(RunError, match=r"library cannot be loaded: .*libstdc\+\+"):
+        engine_version()

@@ -18,18 +18,23 @@ WEATHER_RUN = 3  # EnergyPlus's kind_of_sim for a weather-file period
 
 class Host:
     def __init__(self) -> None:
-        from pyenergyplus.api import EnergyPlusAPI
-
         self.outbox = os.fdopen(os.dup(1), "wb")
         os.dup2(2, 1)  # the engine's console output must not enter the message stream
         self.job = pickle.load(sys.stdin.buffer)
-        self.api = EnergyPlusAPI()
+        try:
+            from pyenergyplus.api import EnergyPlusAPI
+
+            self.api = EnergyPlusAPI()
+        except (ImportError, OSError) as error:
+            self.send("unloadable", str(error))
+            os._exit(1)
         self.exchange = self.api.exchange
         self.read_variable = self.exchange.api.getVariableValue  # the wrapper's checks cost more than the call
         self.state = self.api.state_manager.new_state()
         self.handles: dict[str, list[int]] = {}
         self.totals: dict[str, list[float]] = {}
         self.settings: list[tuple[int, float]] = []
+        self.followers: dict[int, list[int]] = {}
         self.zone_step = 0
         self.live = self.released = False
 
@@ -69,8 +74,12 @@ class Host:
                 listing = self.exchange.list_available_api_data_csv(self.state).decode(errors="replace")
                 self.send("unknown", (group, point, listing))
                 os._exit(1)
+        for position, points in self.job["held"].items():
+            handles = [self.exchange.get_actuator_handle(self.state, *point) for point in points]
+            self.followers[self.handles["actuators"][position]] = [handle for handle in handles if handle != -1]
 
     def begin_zone_step(self) -> None:
+        """Before the engine takes the step's weather and schedules, so that their actuators act at once too."""
         exchange, state = self.exchange, self.state
         self.live = self.live or (
             not self.released
@@ -83,12 +92,23 @@ class Host:
         if not self.handles:
             self.find_handles()
             self.await_values()
-        for handle, value in self.settings:
-            exchange.set_actuator_value(state, handle, value)
+        self.set_actuators()
         self.totals = {group: [0.0] * len(handles) for group, handles in self.handles.items()}
 
+    def after_managers(self) -> None:
+        """Managers write a node's set point or a system's availability whether or not it is actuated."""
+        exchange, state = self.exchange, self.state
+        for handle, value in self.settings:
+            for follower in self.followers.get(handle, ()):
+                shift = value - exchange.get_actuator_value(state, handle)
+                exchange.set_actuator_value(state, follower, exchange.get_actuator_value(state, follower) + shift)
+        self.set_actuators()
+
+    def set_actuators(self) -> None:
+        for handle, value in self.settings:
+            self.exchange.set_actuator_value(self.state, handle, value)
+
     def await_values(self) -> None:
-        """Releases happen now: the engine updates its schedules before the next step's first callback."""
         was_set, self.settings = {handle for handle, _ in self.settings}, []
         try:
             values = pickle.load(sys.stdin.buffer)
@@ -133,7 +153,13 @@ class Host:
             system_points = self.job["system_variables"] + self.job["system_totals"]
             for point in self.job["zone_variables"] + system_points:
                 self.exchange.request_variable(state, *point)
-            runtime.callback_begin_zone_timestep_before_init_heat_balance(state, self.guarded(self.begin_zone_step))
+            runtime.callback_begin_zone_timestep_before_set_current_weather(state, self.guarded(self.begin_zone_step))
+            if self.job["held"]:
+                runtime.callback_after_predictor_after_hvac_managers(state, self.guarded(self.after_managers))
+            # The plant clears its components' overrides in its first iteration. A callback here also costs the air
+            # loops a second pass, so no other run gets one.
+            if any(kind.lower().startswith("plant component") for kind, _, _ in self.job["actuators"]):
+                runtime.callback_inside_system_iteration_loop(state, self.guarded(self.set_actuators))
             if system_points:
                 runtime.callback_end_system_timestep_after_hvac_reporting(state, self.guarded(self.end_system_step))
             runtime.callback_end_zone_timestep_after_zone_reporting(state, self.guarded(self.end_zone_step))

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from cosim.devices.ice.device import IceTank
 from cosim.energyplus.engine import Model
@@ -34,12 +34,12 @@ class ChilledWaterLoop:
             )
         name = loops[name.lower()]
         loop = model["PlantLoop"][name]
-        inlet_branch = _supply_branches(model, loop)[0]
+        inlet_branch = _branches(model, loop, "plant")[0]
         kinds = [one["component_object_type"].lower() for one in find(model, "Branch", inlet_branch)["components"]]
         position = next((n for n, kind in enumerate(kinds) if not kind.startswith((*_PUMPS, "pipe:"))), len(kinds))
         return cls(
             name=name,
-            chillers=_chillers(model, loop),
+            chillers=chillers_of(model, loop),
             inlet_branch=inlet_branch,
             tank_position=position,
             has_loop_pump=any(kind.startswith(_PUMPS) for kind in kinds),
@@ -64,15 +64,16 @@ class ChilledWaterLoop:
         cops = (fields.get("reference_cop", fields.get("nominal_cop")) for fields in self.chillers.values())
         return sorted({cop for cop in cops if cop})
 
-    def add_ice(self, model: Model, tank: IceTank) -> None:
+    def obstacle_to_ice(self, model: Model) -> str | None:
         if not self.tank_position:
-            raise InputError(
-                f"the branch '{self.inlet_branch}' must start with a pump or a pipe, for the tank to follow."
-            )
+            return f"the branch '{self.inlet_branch}' must start with a pump or a pipe, for the tank to follow."
         for kind, objects in own_model("ice_plant.idf").items():
             ours = {name.lower() for name in objects if not name.startswith(kind)}
             if taken := [name for name in model.get(kind, {}) if name.lower() in ours]:
-                raise InputError(f"the ice plant needs the name of the {kind} '{taken[0]}'. Rename that object.")
+                return f"the ice plant needs the name of the {kind} '{taken[0]}'. Rename that object."
+        return None
+
+    def add_ice(self, model: Model, tank: IceTank) -> None:
         add_ice_plant(model, tank, self.inlet_branch, self.tank_position)
         # The tank cools no further than the loop asks for, and the loop may reset that.
         model["EnergyManagementSystem:Sensor"]["IceWaterSetpoint"] = {
@@ -82,17 +83,26 @@ class ChilledWaterLoop:
 
 
 def chilled_water_loops(model: Model) -> list[str]:
-    return [name for name, loop in model.get("PlantLoop", {}).items() if _chillers(model, loop)]
+    return [name for name, loop in model.get("PlantLoop", {}).items() if chillers_of(model, loop)]
 
 
-def _supply_branches(model: Model, loop: dict[str, Any]) -> list[str]:
-    return [one["branch_name"] for one in find(model, "BranchList", loop["plant_side_branch_list_name"])["branches"]]
+def loop_components(model: Model, loop: dict[str, Any]) -> list[tuple[str, str]]:
+    """The type and name, in lower case, of all that is on either side."""
+    return [
+        (component["component_object_type"].lower(), component["component_name"].lower())
+        for branch in (*_branches(model, loop, "plant"), *_branches(model, loop, "demand"))
+        for component in find(model, "Branch", branch).get("components", [])
+    ]
 
 
-def _chillers(model: Model, loop: dict[str, Any]) -> dict[str, dict[str, Any]]:
+def _branches(model: Model, loop: dict[str, Any], side: Literal["plant", "demand"]) -> list[str]:
+    return [one["branch_name"] for one in find(model, "BranchList", loop[f"{side}_side_branch_list_name"])["branches"]]
+
+
+def chillers_of(model: Model, loop: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """Those whose evaporator is on the loop: a chiller may also sit on a heat-recovery loop."""
     chillers = {}
-    for branch in _supply_branches(model, loop):
+    for branch in _branches(model, loop, "plant"):
         for component in find(model, "Branch", branch).get("components", []):
             kind, name = component["component_object_type"], component["component_name"]
             if kind.lower().startswith(_ELECTRIC_CHILLERS):

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import platform
 import re
 import signal
 import subprocess
@@ -22,6 +23,12 @@ Model = dict[str, dict[str, dict[str, Any]]]
 
 SILENCE_LIMIT_S = 900.0
 _CRASHES = (-signal.SIGSEGV, -signal.SIGABRT, 0xC0000005)  # the last is Windows's access violation
+# The wheel is tagged for any Linux, so pip installs it where it cannot run.
+_OLDEST_GLIBC = (2, 34)
+_SYSTEMS = (
+    "On Linux it needs glibc 2.34 and the C++ library of GCC 11, as in Debian 12, Ubuntu 22.04 or RHEL 9. On an older "
+    "system, use cosim's Docker image. Studies of a load file need no EnergyPlus."
+)
 
 
 class ModelRejected(RunError):
@@ -42,6 +49,9 @@ class Points:
     zone_variables: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # name, key
     system_variables: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     system_totals: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    held: Mapping[str, Sequence[tuple[str, str, str]]] = field(default_factory=dict)
+    """The actuators that a set-point or availability manager could overwrite. Each is set again after the managers,
+    and the further actuators that are listed for it are moved by as much."""
 
 
 class Engine:
@@ -59,6 +69,7 @@ class Engine:
         zone_steps_per_step: int = 1,
         silence_limit_s: float = SILENCE_LIMIT_S,
     ) -> None:
+        _check_c_library()
         self._points = points = points or Points()
         self._reading_names = [*points.meters, *points.zone_variables, *points.system_variables, *points.system_totals]
         self._steps_done = 0
@@ -86,6 +97,7 @@ class Engine:
         self._send(
             {group: list(named.values()) for group, named in vars(points).items()}
             | {
+                "held": {list(points.actuators).index(name): list(more) for name, more in points.held.items()},
                 "folder": str(self.folder),
                 "arguments": list(arguments),
                 "step_hours": step_minutes / 60,
@@ -130,9 +142,7 @@ class Engine:
         return path.read_text(encoding="utf-8", errors="replace") if path.exists() else ""
 
     def severe_messages(self) -> list[str]:
-        """Each severe or fatal message of the error file, with its continuation lines."""
-        pattern = r"\*\* +(?:Severe|Fatal) +\*\*.*(?:\n +\*\* +~~~ +\*\*.*){0,4}"
-        return re.findall(pattern, self.output("eplusout.err"))
+        return severe_messages(self.output("eplusout.err"))
 
     def close(self) -> None:
         self._closed.set()
@@ -170,6 +180,8 @@ class Engine:
             self._waiting_since = None
         if kind == "unknown":
             raise self._unknown_point(*content)
+        if kind == "unloadable":
+            raise RunError(f"The EnergyPlus library cannot be loaded: {content}\n{_SYSTEMS}")
         if kind == "crashed":
             raise self._failure(f"could not exchange data:\n{content}")
         return kind, content
@@ -183,8 +195,7 @@ class Engine:
 
     def _failure(self, what: str) -> RunError:
         messages = self.severe_messages()
-        shown = messages if len(messages) <= 8 else [*messages[:4], "...", *messages[-4:]]
-        detail = "\n".join(shown) or self.output("console.log")[-2000:]
+        detail = first_and_last(messages) or self.output("console.log")[-2000:]
         kind = ModelRejected if what == "failed" and messages else RunError
         return kind(f"EnergyPlus {what} after {self._steps_done} steps.\n{detail}".rstrip())
 
@@ -199,3 +210,18 @@ class Engine:
         wanted = ", ".join(point)
         noun = {"actuators": "actuator", "meters": "meter"}.get(group, "variable")
         return InputError(f"The EnergyPlus model has no {noun} '{wanted}'. {suggest(wanted, known)}")
+
+
+def severe_messages(error_file: str) -> list[str]:
+    """Each severe or fatal message of an .err file, with its continuation lines."""
+    return re.findall(r"\*\* +(?:Severe|Fatal) +\*\*.*(?:\n +\*\* +~~~ +\*\*.*){0,4}", error_file)
+
+
+def first_and_last(messages: Sequence[str]) -> str:
+    return "\n".join(messages if len(messages) <= 8 else [*messages[:4], "...", *messages[-4:]])
+
+
+def _check_c_library() -> None:
+    name, version = platform.libc_ver() if sys.platform == "linux" else ("", "")
+    if name == "glibc" and tuple(map(int, re.findall(r"\d+", version))) < _OLDEST_GLIBC:
+        raise RunError(f"This system's glibc {version} is too old for EnergyPlus. {_SYSTEMS}")

@@ -11,8 +11,8 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any, Literal
 
-from cosim.energyplus.engine import Engine, Model
-from cosim.errors import InputError, RunError
+from cosim.energyplus.engine import Engine, Model, ModelRejected
+from cosim.errors import InputError
 from cosim.files import cached_json, read_text
 from cosim.inputs.datasets import wheel_data
 from cosim.inputs.weather import Weather
@@ -61,7 +61,7 @@ def engine_version() -> str:
 
     def ask() -> str:
         with Engine({"in.idf": "\n".join(_REQUIRED_OBJECTS.values())}, ["in.idf"]) as engine:
-            with suppress(RunError):  # it names itself before it finds nothing to simulate
+            with suppress(ModelRejected):  # it names itself before it finds nothing to simulate
                 engine.finish()
             return str(re.findall(r"Version (\d+\.\d+\.\d+)", engine.output("eplusout.err"))[0])
 

@@ -7,6 +7,7 @@ from cosim.devices.chiller.device import Chiller
 from cosim.inputs.reading.rates import emission_figures, price_figures
 from cosim.loop.case import Case
 from cosim.loop.run import Run
+from cosim.report.loop_balance import balance_warnings
 from cosim.report.page import number, percent
 from cosim.tariff.rates import Market, Planner, Rates
 from cosim.zones import utc_label
@@ -81,10 +82,22 @@ def tariff_warnings(rates: Rates, grid_kw: Floats, planner: Planner | None) -> l
 def run_warnings(runs: Mapping[str, Run]) -> list[str]:
     """What the runs found wrong with their building, each sentence once, after the labels of the runs it holds for."""
     labels_by_warning: dict[str, list[str]] = {}
+    baseline = runs.get("baseline") if len(runs) > 1 else None
     for label, run in runs.items():
-        for warning in run.details.get("warnings", ()):
+        for warning in (*run.details.get("warnings", ()), *balance_warnings(run, baseline), *_no_effect(run, baseline)):
             labels_by_warning.setdefault(warning, []).append(label)
     return [f"{', '.join(labels)}: {warning}" for warning, labels in labels_by_warning.items()]
+
+
+def _no_effect(run: Run, baseline: Run | None) -> list[str]:
+    if not (
+        baseline and run.building_controls and run.timeseries["building_kw"].equals(baseline.timeseries["building_kw"])
+    ):
+        return []
+    return [
+        f"Setting {' and '.join(run.building_controls)} left the building's electricity as in the baseline at every "
+        "step. Check that the model responds to it."
+    ]
 
 
 def foresight_warnings(case: Case) -> list[str]:

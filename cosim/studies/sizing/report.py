@@ -130,7 +130,7 @@ def promise_table(baseline: Figures, promised: Figures, validation: Figures | No
 def validation_warnings(validation: Figures | None) -> list[str]:
     if not validation:
         return []
-    first, last, warnings = validation["attempts"][0], validation["delivered"], []
+    first, last, warnings = validation["attempts"][0], validation["delivered"], list(validation["warnings"])
     if not first["comfort_holds"]:
         ending = "No allowed size holds it."
         if last["comfort_holds"]:

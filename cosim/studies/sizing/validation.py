@@ -8,6 +8,7 @@ from cosim.loop.breaches import GRID_LIMIT
 from cosim.loop.case import Case
 from cosim.loop.controller_spec import ControllerSpec
 from cosim.loop.run import Run, baseline_spec, run_controller
+from cosim.report.facts import run_warnings
 from cosim.studies.pool import Pool
 from cosim.studies.preparing import prepare
 from cosim.studies.sizing.design import Design, savings, yearly_figures
@@ -44,6 +45,7 @@ def run_validation(year: Year, design: Design, usd_per_kg: float, pool: Pool) ->
         attempts.append(delivered | savings(delivered, plain) | {"base_chiller_kw": chiller_kw, "comfort_holds": holds})
         if holds:
             break
+    runs = {"baseline": baseline, "mpc": run}
     figures = {
         "emulator": case.scenario.building.emulator,
         "step_minutes": period.step_minutes,
@@ -51,8 +53,9 @@ def run_validation(year: Year, design: Design, usd_per_kg: float, pool: Pool) ->
         "baseline": plain,
         "delivered": attempts[-1],
         "attempts": attempts,
+        "warnings": run_warnings(runs),
     }
-    return Validation(figures, {"baseline": baseline, "mpc": run})
+    return Validation(figures, runs)
 
 
 def _chiller_sizes_kw(year: Year, design: Design) -> list[float]:

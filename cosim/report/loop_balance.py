@@ -1,0 +1,47 @@
+"""Whether the heat of a user's chilled-water loop adds up. If it does not, ice is credited wrongly."""
+
+from cosim.loop.run import Run
+from cosim.report.page import number, percent
+
+_TOLERANCE_SHARE = 0.02
+_TOLERANCE_KWH = 1.0
+
+
+def balance_warnings(run: Run, baseline: Run | None) -> list[str]:
+    """An error that the baseline shares is in no saving, so a run is judged against it where their loads are alike."""
+    if not (heat_kwh := run.details.get("loop_heat_kwh")):
+        return []
+    if baseline and not run.building_controls:
+        spared_kwh = baseline.details["loop_heat_kwh"]["chillers"] - heat_kwh["chillers"]
+        return _spared_warnings(spared_kwh, heat_kwh["tank"])
+    if "load" not in heat_kwh:
+        unchecked = (
+            "The loop's heat balance cannot be checked in this run, because the loop has equipment besides chillers, "
+            "coils and pumps. A comparison of controllers that set no actuator checks it against the baseline."
+        )
+        return [unchecked] if heat_kwh["tank"] else []
+    taken_kwh = heat_kwh["chillers"] + heat_kwh["tank"]
+    if _agree(taken_kwh, heat_kwh["load"]):
+        return []
+    return [
+        f"The loop's heat does not balance in EnergyPlus: its coils and pumps give {number(heat_kwh['load'])} kWh, "
+        f"and its chillers and tank take {number(taken_kwh)} kWh. The bill carries that error, and so may a saving "
+        "from ice. `cosim compare` shows whether it does."
+    ]
+
+
+def _spared_warnings(spared_kwh: float, melted_kwh: float) -> list[str]:
+    if melted_kwh < _TOLERANCE_KWH or _agree(spared_kwh, melted_kwh):
+        return []
+    facts = f"the tank gave {number(melted_kwh)} kWh, and the chillers were spared {number(spared_kwh)} kWh"
+    meaning = (
+        f"That is {percent(spared_kwh / melted_kwh - 1)} too much, so the saving from ice is overstated."
+        if spared_kwh > melted_kwh
+        else "Either the ice relieved other equipment or met load that the baseline left unmet, or its saving is "
+        "understated."
+    )
+    return [f"The loop's heat does not balance against the baseline's: {facts}. {meaning}"]
+
+
+def _agree(found_kwh: float, expected_kwh: float) -> bool:
+    return abs(found_kwh - expected_kwh) <= _TOLERANCE_SHARE * abs(expected_kwh) + _TOLERANCE_KWH
