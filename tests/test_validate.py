@@ -52,7 +52,7 @@ NEAR = "The analytical peak is near the LP's"
 HELD = "The plant holds the analytical peak"
 SQUARE = "A square peak is shaved as by hand"
 SPREAD = "Equation 33 gives the printed spread of Tables 4-6"
-BASE_SIZE = "Published size: BASE"
+BASE_CHECKS = ["Published size: BASE", "Published bill: BASE"]
 SITE_SIZES = [f"Published size: {site} {pcs}" for site in ("fairbanks", "butte") for pcs in ("outside", "inside")]
 SAN_DIEGO = "A large battery pays in San Diego"
 BOSTON = "A small one pays in Boston"
@@ -164,7 +164,7 @@ def hvac_draws_nothing(patch):
 
 
 def base_counts_a_load_that_is_not_there(patch):
-    """Only BASE's own size changes: the sites iterate to theirs from any start."""
+    """Only BASE's own figures change: the sites iterate to theirs from any start."""
     sound = Sizer.base
 
     def base(self):
@@ -222,7 +222,7 @@ BROKEN_RUNS = {
     "brandt-too-high": ("brandt", {partial(search_is_off_by, 10): [NEAR, SQUARE]}),
     "brandt-idle": ("brandt", {stores_are_empty: [NOT_BELOW, NEAR, HELD, SQUARE]}),
     "pnnl-spread": ("pnnl-spread", {spread_skips_a_point: [SPREAD]}),
-    "sandia": ("sandia", {hvac_draws_nothing: SITE_SIZES, base_counts_a_load_that_is_not_there: [BASE_SIZE]}),
+    "sandia": ("sandia", {hvac_draws_nothing: SITE_SIZES, base_counts_a_load_that_is_not_there: BASE_CHECKS}),
     "pnnl-no-ice": ("pnnl", {partial(never_buys, "ice_kwh"): [CHILLER_CUT], weights_are_ignored: [MORE_BATTERY]}),
     "pnnl-no-battery": (
         "pnnl",

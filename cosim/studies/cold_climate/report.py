@@ -188,10 +188,13 @@ def _published_part(base: Figures, cases: Cases) -> Part:
                     number(published, 1),
                     f"{ours[name]:.1f} ({number(100 * (ours[name] / published - 1), 1, '+')} %)",
                 ]
-            rows.append([*row, number(bill_change_usd, sign="+"), number(ours["bill_change_usd"], sign="+")])
-    header = ["Case", "Published kWh", "Ours", "Published kW", "Ours", "Published bill change $", "Ours"]
+            bills_usd = (bill_change_usd, ours["paper_bill_change_usd"], ours["bill_change_usd"])
+            rows.append([*row, *(number(one_usd, sign="+") for one_usd in bills_usd)])
+    header = ["Case", "Published kWh", "Ours", "Published kW", "Ours"]
+    header += ["Published bill change $", "Ours, counted the paper's way", "Ours, as metered"]
     explanation = (
-        "Olis, Rosewater, Nguyen and Byrne (Sandia). Nothing is tuned to match; the manual lists the differences."
+        "Olis, Rosewater, Nguyen and Byrne (Sandia). The paper's equation 3e pays for the battery's charging twice, "
+        "and the meter only once. Nothing is tuned to match; the manual lists the other differences."
     )
     return Part("Published against ours", explanation, Table(header, rows))
 

@@ -105,15 +105,15 @@ class Sizer:
     def _report(self, design: Design, hvac_kw: Floats, **progress: Any) -> Sized:
         case, hours = self._case, self._case.timeline.step_hours
         grid_kw = self.load_kw + hvac_kw + design.battery_kw
-        discharge_kw = np.maximum(-design.battery_kw, 0)
-        charged_kwh, to_hvac_kwh = (
-            np.maximum(design.battery_kw, 0).sum() * hours,
-            np.minimum(discharge_kw, hvac_kw).sum() * hours,
-        )
+        charge_kw, discharge_kw = np.maximum(design.battery_kw, 0), np.maximum(-design.battery_kw, 0)
+        charged_kwh, to_hvac_kwh = charge_kw.sum() * hours, np.minimum(discharge_kw, hvac_kw).sum() * hours
+        # The paper's equation 3e adds the charging to a grid energy that already holds it.
+        charging_usd = charge_kw @ case.rates.for_load(grid_kw).price_usd_per_kwh * hours
         bills_usd = [monthly_bill(one_kw, case.rates)["total_usd"].sum() for one_kw in (grid_kw, self.load_kw)]
         figures = size_figures(case, self._battery.sized(design.energy_kwh, design.power_kw)) | {
             **progress,
             "bill_change_usd": bills_usd[0] - bills_usd[1],
+            "paper_bill_change_usd": bills_usd[0] - bills_usd[1] + charging_usd,
             "hvac_kwh": hvac_kw.sum() * hours,
             "charged_kwh": charged_kwh,
             "to_load_kwh": discharge_kw.sum() * hours - to_hvac_kwh,

@@ -16,6 +16,7 @@ from cosim.studies.sizing.pnnl import SITES
 from cosim.studies.validate.findings import Finding, relative_error, share_of
 
 _SIZE_LIMIT = 0.08
+_BILL_LIMIT_USD = 2.0
 _PRINTED_SPREADS = {"boston": 51.43, "san-diego": 3.91, "el-paso": 11.88}
 # The tables that the spreads are worked from are rounded to $1,000.
 _SPREAD_LIMIT = 0.005
@@ -25,7 +26,10 @@ _SEARCH_ROUNDING, _NEAR_LIMIT = 1e-4, 0.01
 
 
 def sandia(sites: Sequence[str] = ("fairbanks", "butte")) -> Iterator[Finding]:
-    """The battery's energy and power against those of Olis et al., without HVAC and at each of `sites`."""
+    """The battery's energy and power against those of Olis et al., without HVAC and at each of `sites`.
+
+    The bill is checked for BASE alone, which does not depend on the container's model.
+    """
     SANDIA_WAREHOUSE.fetch()  # without it, the study would go on with a simulated load
     result = cosim.cold_climate(sites=sites, closed_loop="skip", workers=1)
     found = {("BASE", ""): result.base} | result.table.to_dict("index")
@@ -34,6 +38,9 @@ def sandia(sites: Sequence[str] = ("fairbanks", "butte")) -> Iterator[Finding]:
             ours = found[site, pcs]
             errors = relative_error(ours["energy_kwh"], energy_kwh), relative_error(ours["power_kw"], power_kw)
             yield Finding(f"Published size: {site} {pcs}".strip(), float(np.max(errors)), _SIZE_LIMIT)
+    published_usd = PUBLISHED["BASE", ""][2] or np.nan
+    error = relative_error(result.base["paper_bill_change_usd"], published_usd)
+    yield Finding("Published bill: BASE", error, _BILL_LIMIT_USD / abs(published_usd))
 
 
 def brandt(scenario: ScenarioLike = "supermarket-phoenix") -> Iterator[Finding]:
