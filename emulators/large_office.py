@@ -120,7 +120,8 @@ class LargeOffice:
             zone = fit_zone((usual_c - setpoints_c) * is_open, extra_kw, timeline.step_hours, scale)
             return asdict(replace(zone, usual_cooling_kw=float(usual_cooling_kw)))
 
-        zone = Zone(**cached_json("office-zone", repr((self._weather.digest, timeline, band_c, plant.chiller)), fit))
+        key = repr((self._weather.digest, design_days(self._weather)[0], timeline, band_c, plant.chiller))
+        zone = Zone(**cached_json("office-zone", key, fit))
         return replace(zone, usual_c=usual_c, lift_range_k=(usual_c - band_c[1], usual_c - band_c[0]))
 
     def start(self, timeline: Timeline, plant: Plant, wetbulb_c: Floats) -> None:
