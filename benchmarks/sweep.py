@@ -92,7 +92,7 @@ def memory(month, out, has_profiler):
     kept_kb = sum(path.stat().st_size for path in out.glob(".cosim-cases/*/*")) / SMALL_CASES / 1000
     print(
         f"{SMALL_CASES} one-day cases {'with' if has_profiler else 'without'} Dask's profiler: {seconds:.0f} s, "
-        f"{kept_kb:.1f} kB each on disk. MB for each 100 cases in the client, scheduler and worker: {growth_mb.round(1)}"
+        f"{kept_kb:.1f} kB each on disk. MB per 100 cases in the client, scheduler and worker: {growth_mb.round(1)}"
     )
 
 

@@ -269,10 +269,10 @@ def _reporting_working_folder(getcwd: Callable[[], str]) -> Callable[[], str]:
 @contextmanager
 def _replaced(owner: Any, name: str, wrap: Callable[[Any], Any]) -> Iterator[None]:
     original = getattr(owner, name)
-    wrapper = wrap(original)
+    wrapper = staticmethod(wrap(original))  # like a built-in function, it then takes no `self` as a class attribute
     # shutil looks a function up in these sets to learn which arguments it takes.
     sets = os.supports_dir_fd, os.supports_effective_ids, os.supports_fd, os.supports_follow_symlinks
-    abilities = [one for one in sets if original in one]
+    abilities: list[set[Any]] = [one for one in sets if original in one]
     setattr(owner, name, wrapper)
     for one in abilities:
         one.add(wrapper)

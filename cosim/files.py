@@ -92,7 +92,7 @@ def cache_folder() -> Path:
 
 def data_set_copies(file_name: str) -> list[Path]:
     """The files of this name under COSIM_DATA, and then those in the cache."""
-    folders = filter(None, (os.environ.get("COSIM_DATA"), cache_folder() / "data"))
+    folders = filter(None, (os.environ.get("COSIM_DATA"), str(cache_folder() / "data")))
     found = (sorted(Path(folder).expanduser().resolve().rglob(glob.escape(file_name))) for folder in folders)
     return [path for paths in found for path in paths if path.is_file()]
 

@@ -9,7 +9,7 @@ from types import ModuleType
 from typing import Any, ClassVar, Self
 
 from cosim.errors import InputError
-from cosim.file_events import unheard
+from cosim.file_events import report, unheard
 from cosim.files import read_text, sha256
 from cosim.libraries import is_library
 from cosim.user_entry import find_entry
@@ -27,13 +27,18 @@ class UserFile:
     """
 
     _entered: ClassVar[list["UserFile"]] = []
+    _lasting_files: ClassVar[set[str]] = set()
+    """Of users' modules that stay loaded, so that a later run uses them without reading them."""
 
     def __init__(self, path: Path) -> None:
         self.path, source = path, read_text(path)
         self._folders, self._modules = [str(path.parent)], dict[str, ModuleType]()
+        self._unreported: list[str] = []
         with unheard():
             self._namesakes = _namesakes(path.parent)
         _FINDER.install()
+        for file in self._lasting_files:
+            report("read", file)
         self._module = module = ModuleType(f"cosim_user_file_{sha256(str(path))[:12]}")
         module.__file__, sys.modules[module.__name__] = str(path), module
         try:
@@ -92,13 +97,26 @@ class UserFile:
         if next(reversed(sys.modules)) != self._last_module:
             names = list(sys.modules)
             new = names[names.index(self._last_module) + 1 :] if self._last_module in sys.modules else []
-            with unheard():
-                tops = {top for top in {name.partition(".")[0] for name in new} if self._is_own(top, new)}
-            self._modules |= {name: sys.modules[name] for name in new if name.partition(".")[0] in tops}
+            self._adopt(new)
         for name in self._modules:
             sys.modules.pop(name, None)
         sys.modules.update(self._hidden)
         sys.path[:] = self._outer_path
+        while self._unreported:  # an editable install has a finder of its own, which reports nothing
+            report("read", self._unreported.pop())
+
+    def _adopt(self, new: list[str]) -> None:
+        with unheard():
+            tops = {top for top in {name.partition(".")[0] for name in new} if self._is_own(top, new)}
+        self._modules |= {name: sys.modules[name] for name in new if name.partition(".")[0] in tops}
+        for name in new:
+            file = getattr(sys.modules[name], "__dict__", {}).get("__file__")
+            if name.startswith("cosim.") or not isinstance(file, str) or not Path(file).is_absolute():
+                continue
+            if not is_library(file):
+                self._unreported.append(file)
+                if name not in self._modules:
+                    self._lasting_files.add(file)
 
     def _is_own(self, top: str, new: list[str]) -> bool:
         """Whether a top-level module or package is the user's, and so is to be loaded anew for the next run."""

@@ -15,8 +15,10 @@ from helpers import LOSSLESS, by_hour, replay
 from test_own_idf import SHED
 
 import cosim
+from cosim.energyplus.design_days import design_days
 from cosim.files import cached_json
 from cosim.inputs.datasets import weather_path
+from cosim.inputs.weather import read_weather
 from cosim.studies.case_cache import CaseCache
 
 SHIFTER = """
@@ -168,9 +170,7 @@ def test_the_summary_of_a_run_has_what_was_read_and_not_what_was_written(tmp_pat
 
 
 def test_design_days_that_appear_beside_the_weather_are_noticed(tmp_path):
-    from cosim.energyplus.design_days import design_days
     from cosim.file_record import recording, still_true
-    from cosim.inputs.weather import read_weather
 
     (tmp_path / "site.epw").write_bytes(weather_path("chicago").read_bytes())
     with recording() as record:
