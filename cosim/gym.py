@@ -19,6 +19,7 @@ from cosim.loop.controls import all_controls
 from cosim.loop.episode import Episode
 from cosim.plant.plant import Plant
 from cosim.protocols import Action, Observation, Setup
+from cosim.report.episode_warnings import episode_warnings
 from cosim.studies.compare.study import Comparison
 
 __all__ = ["StorageEnv", "as_controller"]
@@ -142,11 +143,11 @@ class StorageEnv(gymnasium.Env[Vector, Vector]):
 
     def _warnings(self, episode: Episode) -> dict[str, Any]:
         """For `info`. Each is also logged once, because training loops drop `info`."""
-        for warning in episode.warnings:
+        for warning in (warnings := episode_warnings(episode)):
             if warning not in self._logged:
                 self._logged.add(warning)
                 logging.getLogger(__name__).warning("Warning: %s", warning)
-        return {"warnings": list(episode.warnings)} if episode.warnings else {}
+        return {"warnings": warnings} if warnings else {}
 
     def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
         if (episode := self._episode) is None or not episode.is_running:

@@ -25,6 +25,8 @@ from release.runs import SHED
 import cosim
 from cosim import Action
 from cosim.gym import StorageEnv, as_controller
+from cosim.loop.case import Case
+from cosim.loop.episode import Episode
 from cosim.registry import registered
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
@@ -54,7 +56,8 @@ class Frozen:
         return Reading(building_kw=5.0)
 
     def finish(self):
-        return {"warnings": [f"Nothing moved in {self.steps} steps."]}
+        heat_kwh = {"load": 100, "chillers": 100, "tank": 50 * (self.steps == 3)}
+        return {"warnings": [f"Nothing moved in {self.steps} steps."], "loop_heat_kwh": heat_kwh}
 
     def close(self):
         pass
@@ -373,7 +376,9 @@ def test_an_http_client_is_told_the_warnings_of_the_inputs_and_of_the_emulator(u
         test("PUT", "step", step=DAY_S)
         assert moved in test.ask("POST", "advance").json()["message"]
         assert moved in test.ask("GET", "kpi").json()["message"]
-        assert test("GET", "warnings") == ["The model is old.", moved]
+        warnings = test("GET", "warnings")
+        assert warnings[:2] == ["The model is old.", moved]
+        assert ["does not balance" in warning for warning in warnings[2:]] == [True] * (hours == 3)
         test("PUT", "step", step=7200)
         for route in ("initialize", "stop"):  # each cuts a test short
             test("PUT", "initialize", **span)
@@ -391,6 +396,14 @@ def test_gymnasium_is_told_the_warnings_too(plain_sites, monkeypatch, request, c
         env.reset()
         env.step([0]), env.step([0])
     assert [caplog.text.count(text) for text in ("is old", "in 24 steps", "in 2 steps")] == [1, 1, 1]
+
+
+def test_energyplus_does_not_run_out_an_episode_that_is_cut_short(plain_sites):
+    for days, is_asked in ((1, True), (2, False)):
+        episode = Episode(Case.prepare(cosim.load_scenario(plain_sites / "shed.toml", {"period.days": days})), 0)
+        episode.step(Action())
+        episode.end()
+        assert ("engine_daily_kwh" in episode.details, episode.is_running) == (is_asked, False)
 
 
 def test_the_environment_takes_no_render_mode_but_none_and_no_unknown_option(plain_sites):

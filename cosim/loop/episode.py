@@ -3,6 +3,7 @@
 import time
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -32,8 +33,8 @@ class Episode:
         self._bill = RunningBill(self._ledger.rates)
         self._grid_kw = np.zeros(case.timeline.steps - idle_steps)
         self._run: Run | None = None
-        self.warnings = [*case.input_warnings, *case.rates.warnings]
-        """Of the inputs and, once the episode has ended, of the emulator."""
+        self.details: dict[str, Any] = {}
+        """What the emulator said at the episode's end."""
         with ExitStack() as stack:
             stack.enter_context(self.simulation)
             for _ in range(idle_steps):
@@ -53,7 +54,7 @@ class Episode:
             self.grid_kw[-1] = row["grid_kw"]
             if self.simulation.done:
                 self._run = finished_run(self.simulation, "outside", self.simulation.forecaster.name, self._started_s)
-                self.warnings += self._run.details.get("warnings", ())
+                self.details = self._run.details
                 self.close()
         except BaseException:
             self.close()
@@ -61,12 +62,17 @@ class Episode:
         return row
 
     def end(self) -> None:
-        """Stop before the period's end, and hear what the emulator has to say of the steps so far."""
+        """Stop before the period's end, and hear what the emulator has to say of the steps so far.
+
+        EnergyPlus runs out its period before it answers, so it is asked only on the last day.
+        """
+        timeline = self.case.timeline
+        is_last_day = timeline.steps - self.simulation.step_number < timeline.steps_per_day
         try:
-            if self.is_running and len(self.grid_kw):
-                self.warnings += self.simulation.finish().get("warnings", ())
+            if self.is_running and len(self.grid_kw) and (is_last_day or not self.case.survey.engine_version):
+                self.details = self.simulation.finish()
         except Exception as error:  # a user's emulator may count on a whole period
-            self.warnings.append(f"The emulator failed when it was stopped, so its steps are unchecked: {error}")
+            self.details = {"warnings": [f"The emulator failed when it was stopped, so it is unchecked: {error}"]}
         finally:
             self.close()
 

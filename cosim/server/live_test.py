@@ -41,13 +41,13 @@ class Span:
 class LiveTest:
     """A start between two steps is simulated from the earlier one, and the clock keeps the client's offset."""
 
-    def __init__(self, scenario: Scenario, span: Span, step_s: int, offset_s: float | None = None) -> None:
+    def __init__(self, scenario: Scenario, span: Span, step_s: int, coarser: "LiveTest | None" = None) -> None:
         """`step_s` is the building's step: whole minutes that divide an hour.
 
-        `offset_s` is how far the client's clock is ahead of the building's, if an earlier test has settled that.
+        `coarser` is a test that this one repeats, whose clock and first state it keeps.
         """
         self._scenario, self.span, self.step_s = scenario, span, step_s
-        self._offset_s = span.start_s % step_s if offset_s is None else offset_s
+        self._offset_s: float = coarser._offset_s if coarser else span.start_s % step_s
         day, idle_steps = divmod(round((span.start_s - self._offset_s) / step_s), DAY_S // step_s)
         self._steps = math.ceil((span.final_s - span.start_s) / self.step_s)
         period = {
@@ -60,10 +60,11 @@ class LiveTest:
         self.case = case = Case.prepare(scenario.with_tables(period=scenario.period.model_copy(update=period)))
         self.episode = Episode(case, scenario.controller.seed, idle_steps)
         try:
-            rows = self.episode.simulation.rows_so_far() or [self._first_row()]
+            rows = self.episode.simulation.rows_so_far() or [coarser._start_row if coarser else self._first_row()]
         except BaseException:
             self.episode.close()
             raise
+        self._start_row: dict[str, float] = rows[-1]
         in_kw = [name for name in case.plant.controls if f"{name}_kw" in rows[-1]]
         self.inputs = Inputs(all_controls(case.plant, case.survey), in_kw)
         self.measurements = measurement_points(rows[-1], case.plant.stores)
@@ -100,7 +101,7 @@ class LiveTest:
         Each store is asked for what it took. Otherwise a request that was clipped over a long step would be met in
         full at first, and leave a peak of demand that never was.
         """
-        twin = LiveTest(self._scenario, self.span, step_s, self._offset_s)
+        twin = LiveTest(self._scenario, self.span, step_s, self)
         for values, taken_kw in self._done:
             action = replace(action_of({**values, **taken_kw}), grid_limit_kw=None)  # its effect is in `taken_kw`
             for _ in range(self.step_s // step_s):

@@ -12,6 +12,7 @@ import numpy as np
 
 from cosim.errors import InputError, RunError, suggest
 from cosim.inputs.scenario import Scenario
+from cosim.report.episode_warnings import emulator_warnings, episode_warnings
 from cosim.server import forecasts
 from cosim.server.live_test import DAY_S, LiveTest, Span
 from cosim.server.points import number, point_names
@@ -76,12 +77,11 @@ class Session:
         if self._is_closed:
             raise InputError("This test has been stopped.")
         test = LiveTest(self._scenario, span, self._building_step_s(step_s))
-        if old := self._running:
-            known = len(old.episode.warnings)
+        if (old := self._running) and not old.has_ended:
             old.episode.end()
-            self._warn(f"In the test before this one: {warning}" for warning in old.episode.warnings[known:])
+            self._warn(f"In the test before this one: {warning}" for warning in emulator_warnings(old.episode))
         self._running, self._span = test, span
-        self._warn(test.episode.warnings)
+        self._warn(episode_warnings(test.episode))
         return test
 
     def _warn(self, warnings: Iterable[str]) -> None:
@@ -98,7 +98,7 @@ class Session:
         self.warnings = []
         if self._running:
             self._running.episode.end()
-            self._warn(self._running.episode.warnings)
+            self._warn(episode_warnings(self._running.episode))
         self.close()
         return self.warnings
 
@@ -186,7 +186,7 @@ class Session:
             if not (test.episode.is_running or test.has_ended):
                 self._running = None
         if test.has_ended:
-            self._warn(test.episode.warnings)
+            self._warn(episode_warnings(test.episode))
         return state
 
     def put_results(self, body: Body) -> Any:
@@ -232,11 +232,11 @@ class Session:
 
     def get_kpi(self, body: Body) -> Any:
         test = self._test
-        self._warn(test.episode.warnings)
+        self._warn(episode_warnings(test.episode))
         return test.kpis(self._settings["electricity_price"])
 
     def get_warnings(self, body: Body) -> Any:
-        return list(self._test.episode.warnings)
+        return episode_warnings(self._test.episode)
 
     def get_report(self, body: Body) -> Any:
         episode = self._test.episode
