@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from cosim.errors import InputError, RunError
 from cosim.files import cached_json
 
+_VERSION_OBJECT = re.compile(r"^[ \t]*OS:Version\s*,", re.MULTILINE)
 _TIME_LIMIT_S = 900
 _MESSAGES_SHOWN = 5
 _LONGEST_MESSAGE = 500
@@ -27,7 +28,7 @@ class Translation(NamedTuple):
 
 
 def is_osm(path: Path, text: str) -> bool:
-    return path.suffix.lower() == ".osm" or bool(re.search(r"^\s*OS:Version\s*,", text, re.MULTILINE))
+    return path.suffix.lower() == ".osm" or bool(_VERSION_OBJECT.search(text))
 
 
 def companion_folders(path: Path) -> list[Path]:
@@ -38,7 +39,7 @@ def companion_folders(path: Path) -> list[Path]:
 def translate_osm(text: str) -> Translation:
     if find_spec("openstudio") is None:
         raise InputError("an OSM file needs an optional extra: pip install '.[openstudio]' in cosim's folder.")
-    if not re.search(r"^\s*OS:Version\s*,", text, re.MULTILINE):
+    if not _VERSION_OBJECT.search(text):
         raise InputError("not an OpenStudio model: it has no OS:Version object.")
     ours = version("openstudio")
     answer = cached_json("osm", text, lambda: _run_translator(text))

@@ -141,7 +141,8 @@ def _gather_files(
     model: Model, folders: list[Path], generated: dict[str, str]
 ) -> tuple[dict[str, str], dict[str, str]]:
     copies: dict[Path, str] = {}
-    files, hashes = {}, {}
+    files: dict[str, str] = {}
+    hashes = {}
     for fields in model.get("Construction:WindowDataFile", {}).values():
         fields.setdefault("file_name", "Window5DataFile.dat")
     for kind, field in _FILE_FIELDS.items():

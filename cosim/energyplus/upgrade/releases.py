@@ -112,6 +112,8 @@ def _to_24_2(model: Draft) -> None:
         thermal_conductivity="thermal_conductivity_{}",
     )
     equipment.replace_vrf_fans(model)
+    for system in model.of("AirConditioner:VariableRefrigerantFlow:FluidTemperatureControl*"):
+        model.caution(system, "Later releases corrected how this VRF model cycles, so it may use much less electricity")
     equipment.name_setpoint_managers_apart(model)
     _rename_outputs(
         model,

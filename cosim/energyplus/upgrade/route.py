@@ -82,7 +82,9 @@ def _upgrade(source: ModelText, release: Release, chain: list[Program]) -> Upgra
         raise InputError(f"its last object ({source.unfinished[:80]}) has no semicolon. Is the file whole?")
     if release in RELEASES:
         check_release(source, release, is_stated=True)
-    ways, changed, cautions, reached = [], [], [], release
+    ways, reached = [], release
+    changed: list[Record] = []
+    cautions: list[str] = []
     if chain and isinstance(source, Idf):
         try:
             with unheard():
@@ -170,11 +172,12 @@ def _without_version(source: ModelText) -> list[str]:
         records = source.read(release)
         if any(record.kind.lower() not in layouts(release) or unknown_fields(record, release) for record in records):
             continue  # a fault in every release, which the engine will name
-        if changed := _by_rules(source, release)[1]:
-            as_it_is = source.read(CURRENT)[[str(record) for record in records].index(str(changed[0]))]
+        draft, changed = _by_rules(source, release)
+        if changed:
+            as_it_is = source.read(CURRENT)[draft.records.index(changed[0])]
             field = next((name for name, value in changed[0].fields.items() if as_it_is.get(name) != value), "name")
             raise InputError(
-                f"it has no Version object, and {changed[0]} means one thing in EnergyPlus {release} and another in "
+                f"it has no Version object, and {as_it_is} means one thing in EnergyPlus {release} and another in "
                 f"{CURRENT} (field {field}). Add a Version object for the release that the model was written for."
             )
     return [f"The model has no Version object, and was read as one of EnergyPlus {CURRENT}."]
