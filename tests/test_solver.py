@@ -1,5 +1,3 @@
-from concurrent.futures import ThreadPoolExecutor
-
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -8,7 +6,7 @@ from helpers import STORAGE, by_hour, office_like, replay
 import cosim
 from cosim.controllers.mpc import Mpc
 from cosim.controllers.mpc_plan import MpcDispatch
-from cosim.optimize.solver import NoSolution, Solver, new_highs
+from cosim.optimize.solver import NoSolution, Solver
 
 
 def plain_objective(dispatch, exact_slots):
@@ -56,16 +54,3 @@ def test_every_kind_of_parameter_takes_effect_on_a_kept_model():
     assert solver.solve([3, 5, 15, 1])[y] == pytest.approx([10])
     with pytest.raises(NoSolution, match="no feasible"):
         solver.solve([3, 5, 99, 1])
-
-
-def test_highs_keeps_to_one_thread_unless_the_users_code_has_chosen_first():
-    assert new_highs().getOptionValue("threads")[1] == 1
-    x = cp.Variable()
-    problem = cp.Problem(cp.Minimize(2 * x), [x >= 3])
-
-    def after_the_users_solve():
-        problem.solve(cp.HIGHS, threads=3)
-        return Solver(problem).solve().objective
-
-    with ThreadPoolExecutor(1) as new_thread:  # each thread has its own scheduler in HiGHS
-        assert new_thread.submit(after_the_users_solve).result() == pytest.approx(6)

@@ -13,7 +13,6 @@ from clusters import cluster
 from helpers import LOSSLESS, by_hour, cosim_command, replay
 
 import cosim
-from cosim.inputs.bundle import CaseBundle
 from cosim.loop.case import Case
 from cosim.studies.sweep.differences import paired_differences
 
@@ -164,6 +163,8 @@ def test_a_zone_warning_hides_none_of_the_emulators_own(tmp_path):
 
 
 def test_a_bundle_needs_none_of_the_original_files(site, tmp_path_factory):
+    from cosim.inputs.bundle import CaseBundle
+
     bundle = CaseBundle.of(cosim.load_scenario(site))
     for name in ("load.csv", "shifter.py"):
         (site.parent / name).unlink()
