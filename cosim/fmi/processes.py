@@ -31,7 +31,7 @@ def is_alive(process: psutil.Process) -> bool:
 
 def wait_for_end(processes: Collection[psutil.Process], limit_s: float = 2.0) -> None:
     deadline_s = time.monotonic() + limit_s
-    while any(map(is_alive, processes)) and time.monotonic() < deadline_s:
+    while not all(map(_has_exited, processes)) and time.monotonic() < deadline_s:
         time.sleep(0.01)
 
 
@@ -41,3 +41,9 @@ def end_descendants(process_id: int) -> None:
         with suppress(psutil.Error):
             process.kill()
     wait_for_end(started)
+
+
+def _has_exited(process: psutil.Process) -> bool:
+    with suppress(psutil.Error):
+        return bool(process.status() == psutil.STATUS_ZOMBIE)
+    return True
