@@ -158,7 +158,7 @@ def _refuse_unknown(records: list[Record], release: Release) -> None:
     for record in records:
         if record.kind.lower() not in known:
             hint = suggest(record.kind, [layout["kind"] for layout in known.values()])
-            raise InputError(f"EnergyPlus {release} has no object type '{record.kind[:80]}'. {hint}")
+            raise InputError(f"EnergyPlus {release} has no object type {record.kind[:80]!r}. {hint}")
         if strays := unknown_fields(record, release):
             raise record.refusal(
                 strays[0],
