@@ -206,7 +206,8 @@ class Emulator(Protocol):
     def finish(self) -> dict[str, Any]:
         """Called after the last step. What it returns goes into the run's `details`.
 
-        A list of sentences under "warnings" is shown with the result.
+        A list of sentences under "warnings" is shown with the result. An outside client may end a run before its
+        timeline does.
         """
 
     def close(self) -> None:

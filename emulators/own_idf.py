@@ -76,7 +76,7 @@ class OwnIdf:
 
     @cached_property
     def _heat(self) -> LoopHeat | None:
-        return self._loop and LoopHeat.of(self._source.model, self._loop.name)
+        return LoopHeat.of(self._source.model, self._loop.name) if self._loop else None
 
     @cached_property
     def _site_design_days(self) -> tuple[dict[str, Any], str] | None:
