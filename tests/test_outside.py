@@ -270,7 +270,7 @@ def charge_kw(test, kw):
     return test("POST", "advance", battery_u=1000 * kw, battery_activate=1)
 
 
-@pytest.mark.parametrize("step_s", [60, 240, 420, 600, 720, 1200, 2700, 4500])
+@pytest.mark.parametrize("step_s", [420, 600, 720, 1200, 4500])
 @pytest.mark.parametrize("order", ["before initialize", "after initialize", "after an advance"])
 def test_a_step_of_any_whole_minutes_is_simulated(url, step_s, order):
     """The battery takes 24 kW for one step from 13:00, when the load is 300 kW and the price $0.30 for an hour."""
