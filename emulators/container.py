@@ -153,6 +153,7 @@ class Container:
 
     def start(self, timeline: Timeline, plant: Plant, wetbulb_c: Floats) -> None:
         self._site_kw, self._hours = iter(self.load_kw(timeline).tolist()), timeline.step_hours
+        self._steps = timeline.steps
         if plant.battery:
             model = container_model(self._options, plant.battery.energy_kwh, self._weather, timeline)
             meter_facility(model)
@@ -174,7 +175,7 @@ class Container:
         )
 
     def finish(self) -> dict[str, Any]:
-        return closing_details(self._engine) if self._engine else {}
+        return closing_details(self._engine, self._steps) if self._engine else {}
 
     def close(self) -> None:
         if self._engine:

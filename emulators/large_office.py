@@ -140,6 +140,7 @@ class LargeOffice:
             )
         self._assist_above_kw = iter(plant.chiller.available_kw(wetbulb_c) * _ASSIST_SHARE)
         self._is_open, self._hours = iter(_open_steps(timeline).tolist()), timeline.step_hours
+        self._steps = timeline.steps
         self._engine = Engine.for_model(model, self._weather.epw_text(timeline), points, timeline.step_minutes)
 
     def step(self, command: Command) -> Reading:
@@ -181,7 +182,7 @@ class LargeOffice:
 
     def finish(self) -> dict[str, Any]:
         assert self._engine
-        return closing_details(self._engine)
+        return closing_details(self._engine, self._steps)
 
     def close(self) -> None:
         if self._engine:

@@ -204,7 +204,7 @@ class OwnIdf:
 
     def start(self, timeline: Timeline, plant: Plant, wetbulb_c: Floats) -> None:
         self._engine = self._launch(self._model(timeline), timeline, self._trial["kinds"], plant.ice)
-        self._history_steps = timeline.steps - self._scenario.period.timeline.steps
+        self._steps = timeline.steps
 
     def step(self, command: Command) -> Reading:
         assert self._engine
@@ -242,9 +242,11 @@ class OwnIdf:
 
     def finish(self) -> dict[str, Any]:
         assert self._engine
-        details, hours = closing_details(self._engine), self._scenario.period.timeline.step_hours
-        if scored := self._loop_heat_kw[self._history_steps :]:
-            details["loop_heat_kwh"] = {name: sum(step[name] for step in scored) * hours for name in scored[0]}
+        details, period = closing_details(self._engine, self._steps), self._scenario.period.timeline
+        if scored := self._loop_heat_kw[self._steps - period.steps :]:
+            details["loop_heat_kwh"] = {
+                name: sum(step[name] for step in scored) * period.step_hours for name in scored[0]
+            }
         return details
 
     def close(self) -> None:

@@ -25,8 +25,6 @@ from release.runs import SHED
 import cosim
 from cosim import Action
 from cosim.gym import StorageEnv, as_controller
-from cosim.loop.case import Case
-from cosim.loop.episode import Episode
 from cosim.registry import registered
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
@@ -396,14 +394,6 @@ def test_gymnasium_is_told_the_warnings_too(plain_sites, monkeypatch, request, c
         env.reset()
         env.step([0]), env.step([0])
     assert [caplog.text.count(text) for text in ("is old", "in 24 steps", "in 2 steps")] == [1, 1, 1]
-
-
-def test_energyplus_does_not_run_out_an_episode_that_is_cut_short(plain_sites):
-    for days, is_asked in ((1, True), (2, False)):
-        episode = Episode(Case.prepare(cosim.load_scenario(plain_sites / "shed.toml", {"period.days": days})), 0)
-        episode.step(Action())
-        episode.end()
-        assert ("engine_daily_kwh" in episode.details, episode.is_running) == (is_asked, False)
 
 
 def test_the_environment_takes_no_render_mode_but_none_and_no_unknown_option(plain_sites):

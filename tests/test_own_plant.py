@@ -9,6 +9,8 @@ from small_plant import LOOP, ROOM, VAV
 import cosim
 from cosim import Action
 from cosim.energyplus.user_model import read_model
+from cosim.loop.case import Case
+from cosim.loop.episode import Episode
 
 ICE = {"capacity_kwh": 2000, "chiller_kw": 200}
 
@@ -42,6 +44,16 @@ def test_the_chiller_is_spared_what_the_tank_gives(tmp_path):
     assert heat_kwh["tank"] == pytest.approx(30 * 3)
     assert heat_kwh["chillers"] + heat_kwh["tank"] == pytest.approx(heat_kwh["load"], rel=0.002)
     assert balance_warnings(result) == []
+
+
+def test_a_run_that_is_cut_short_has_the_balance_of_its_steps(tmp_path):
+    table = scenario(tmp_path, chilled_water_loop=LOOP) | {"ice": ICE}
+    episode = Episode(Case.prepare(cosim.load_scenario(table, {"period.days": 300, "period.history_days": 1})), 0)
+    for _ in range(4):
+        episode.step(Action(ice_kw=-10))
+    episode.end()
+    assert episode.details["loop_heat_kwh"]["tank"] == pytest.approx(10)
+    assert "engine_daily_kwh" not in episode.details  # the engine did not run the other days
 
 
 def test_a_loop_that_does_not_converge_is_warned_of(tmp_path):

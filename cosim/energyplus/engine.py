@@ -72,7 +72,7 @@ class Engine:
         _check_c_library()
         self._points = points = points or Points()
         self._reading_names = [*points.meters, *points.zone_variables, *points.system_variables, *points.system_totals]
-        self._steps_done = 0
+        self.steps_done = 0
         self.zone_steps_per_step = zone_steps_per_step
         self.zone_step_hours = step_minutes / 60 / zone_steps_per_step
         self._scratch = tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True)
@@ -127,7 +127,7 @@ class Engine:
         kind, content = self._receive()
         if kind != "step":
             raise self._failure("failed" if content else "reached the end of its run period too early")
-        self._steps_done += 1
+        self.steps_done += 1
         return dict(zip(self._reading_names, content, strict=True))
 
     def finish(self) -> None:
@@ -197,7 +197,7 @@ class Engine:
         messages = self.severe_messages()
         detail = first_and_last(messages) or self.output("console.log")[-2000:]
         kind = ModelRejected if what == "failed" and messages else RunError
-        return kind(f"EnergyPlus {what} after {self._steps_done} steps.\n{detail}".rstrip())
+        return kind(f"EnergyPlus {what} after {self.steps_done} steps.\n{detail}".rstrip())
 
     def _unknown_point(self, group: str, point: tuple[str, ...], listing: str) -> InputError:
         row_kind = {"actuators": "Actuator", "meters": "OutputMeter"}.get(group, "OutputVariable")

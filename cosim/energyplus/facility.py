@@ -27,7 +27,10 @@ def unmet_hours(values: Mapping[str, float], engine: Engine) -> float:
     return min(values["too_warm_hours"] + values["too_cold_hours"], engine.zone_step_hours) * engine.zone_steps_per_step
 
 
-def closing_details(engine: Engine) -> dict[str, Any]:
+def closing_details(engine: Engine, steps: int) -> dict[str, Any]:
+    """There are none before the last of its `steps`, since the engine would first run the rest."""
+    if engine.steps_done < steps:
+        return {}
     engine.finish()
     return {
         "engine_daily_kwh": (facility_joules(engine.output("eplusout.mtr")) / 3.6e6).tolist(),

@@ -62,14 +62,9 @@ class Episode:
         return row
 
     def end(self) -> None:
-        """Stop before the period's end, and hear what the emulator has to say of the steps so far.
-
-        EnergyPlus runs out its period before it answers, so it is asked only on the last day.
-        """
-        timeline = self.case.timeline
-        is_last_day = timeline.steps - self.simulation.step_number < timeline.steps_per_day
+        """Stop before the period's end, and hear what the emulator has to say of the steps so far."""
         try:
-            if self.is_running and len(self.grid_kw) and (is_last_day or not self.case.survey.engine_version):
+            if self.is_running and len(self.grid_kw):
                 self.details = self.simulation.finish()
         except Exception as error:  # a user's emulator may count on a whole period
             self.details = {"warnings": [f"The emulator failed when it was stopped, so it is unchecked: {error}"]}

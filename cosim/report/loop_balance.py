@@ -1,5 +1,8 @@
 """Whether the heat of a user's chilled-water loop adds up. If it does not, ice is credited wrongly."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from cosim.loop.run import Run
 from cosim.report.page import number, percent
 
@@ -9,11 +12,16 @@ _TOLERANCE_KWH = 1.0
 
 def balance_warnings(run: Run, baseline: Run | None) -> list[str]:
     """An error that the baseline shares is in no saving, so a run is judged against it where their loads are alike."""
-    if not (heat_kwh := run.details.get("loop_heat_kwh")):
+    heat_kwh = run.details.get("loop_heat_kwh")
+    if not (heat_kwh and baseline) or run.building_controls:
+        return own_balance_warnings(run.details)
+    return _spared_warnings(baseline.details["loop_heat_kwh"]["chillers"] - heat_kwh["chillers"], heat_kwh["tank"])
+
+
+def own_balance_warnings(details: Mapping[str, Any]) -> list[str]:
+    """The chillers and the tank must take what the coils and pumps give."""
+    if not (heat_kwh := details.get("loop_heat_kwh")):
         return []
-    if baseline and not run.building_controls:
-        spared_kwh = baseline.details["loop_heat_kwh"]["chillers"] - heat_kwh["chillers"]
-        return _spared_warnings(spared_kwh, heat_kwh["tank"])
     if "load" not in heat_kwh:
         unchecked = (
             "The loop's heat balance cannot be checked in this run, because the loop has equipment besides chillers, "
