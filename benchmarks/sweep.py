@@ -20,7 +20,7 @@ import cosim
 from cosim.inputs.scenario_file import as_toml
 
 ONE_THREAD = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # as Dask's nanny would set
-SETTLED_CASES, SMALL_CASES = 100, 400
+SETTLED_CASES, SMALL_CASES = 200, 400  # a worker's memory rises fastest in its first cases
 
 
 def machines_own_ratio(scenario_file):
