@@ -32,4 +32,6 @@ services:
   worker:
     <<: *image
     entrypoint: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --no-dashboard]
+    environment:
+      DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED: "False"  # the profiler's records make a worker grow
     depends_on: [scheduler]
