@@ -37,7 +37,6 @@ from .own_idf_points import (
 
 _DEFAULT_STEPS_PER_HOUR = 6  # the engine's own
 _NEVER_W = 1e15
-_IDLE_TANK = IceTank(capacity_kwh=0, chiller_kw=0)
 
 
 class _Trial(TypedDict):
@@ -70,9 +69,10 @@ class OwnIdf:
         return ChilledWaterLoop.named(self._source.model, name) if name else None
 
     @cached_property
-    def _has_ice_plant(self) -> bool:
-        """Every run of a named loop gets one, since even an idle plant moves the engine's solution."""
-        return self._loop is not None and self._loop.obstacle_to_ice(self._source.model) is None
+    def _idle_tank(self) -> IceTank | None:
+        """For the runs without ice. Even an idle plant moves the engine's solution, so they must have one too."""
+        fits = self._loop and (self._scenario.ice or self._loop.takes_idle_ice(self._source.model))
+        return IceTank(capacity_kwh=0, chiller_kw=0) if fits else None
 
     @cached_property
     def _heat(self) -> LoopHeat | None:
@@ -117,9 +117,9 @@ class OwnIdf:
         return model
 
     def _launch(self, model: Model, timeline: Timeline, kinds: dict[str, str], tank: IceTank | None = None) -> Engine:
-        if self._loop and self._has_ice_plant:
-            self._loop.add_ice(model, tank or _IDLE_TANK)
-        exchanged = points(model, self._options, kinds, self._loop, self._heat, self._has_ice_plant)
+        if self._loop and (tank := tank or self._idle_tank):
+            self._loop.add_ice(model, tank)
+        exchanged = points(model, self._options, kinds, self._loop, self._heat, bool(self._loop and tank))
         minutes = self._scenario.period.step_minutes
         return Engine.for_model(model, self._weather.epw_text(timeline), exchanged, minutes, files=self._source.files)
 
@@ -139,15 +139,13 @@ class OwnIdf:
                     "kinds": variable_kinds(self._options, engine.output("eplusout.rdd")),
                 }
 
-        key = repr((self._options, self._hashes, self._weather.digest, timeline, engine_version()))
+        key = repr((self._options, self._idle_tank, self._hashes, self._weather.digest, timeline, engine_version()))
         trial: _Trial = cached_json("idf-trial", key, run)
         return trial
 
     def survey(self) -> Survey:
         period, ice, model = self._scenario.period, self._scenario.ice, self._source.model
         with blaming(self._options.path):
-            if ice and self._loop and (obstacle := self._loop.obstacle_to_ice(model)):
-                raise InputError(obstacle)
             if ice and ice.capacity_kwh and not self._loop:
                 loops = ", ".join(f"'{name}'" for name in chilled_water_loops(model)) or "none, so remove [ice]"
                 raise InputError(f"[ice] needs building.chilled_water_loop. Loops with an electric chiller: {loops}.")
@@ -163,7 +161,7 @@ class OwnIdf:
             notes=(*self._model_notes(), *self._chiller_notes()),
             input_hashes=self._hashes,
             engine_version=engine_version(),
-            idle_storage_is_inert=True,
+            idle_storage_is_inert=self._loop is None or self._idle_tank is not None,
             warnings=(*self._source.warnings, *actuator_warnings(model, self._options.actuators)),
         )
 

@@ -43,6 +43,11 @@ def actuator_warnings(model: Model, actuators: Mapping[str, Actuator]) -> Iterat
                 f"The actuator '{name}' does not move its loop: EnergyPlus gives the plant the set-point manager's "
                 "value first. Give the node a SetpointManager:Scheduled, and actuate that schedule instead."
             )
+        elif (kind, control) == ("weather data", "outdoor dew point"):
+            yield (
+                f"The actuator '{name}' does not change the air's humidity: EnergyPlus takes that from the relative "
+                "humidity. Actuate Outdoor Relative Humidity instead."
+            )
         elif control.startswith(_LASTING):
             yield (
                 f"The actuator '{name}' does not return to the model's own value: EnergyPlus keeps the last one that "

@@ -210,7 +210,6 @@ REFUSED = {
     "two versions": ("22.1", "Version, 25.2;", r"Version objects of 22\.1 and 25\.2"),
     "edited, by a comment": ("25.2", LABELLED_SPACE, r"'Desks' the field ceiling_height .*floor_area.* 22\.1\. "),
     "edited, by a value": ("24.2", "Space, Desks, Room, 80, Office;", r"says 24\.2, but .*volume holds 'Office'"),
-    "no version": (None, OLD_SPACE, r"no Version object, and Space 'Desks' .*22\.1.*field floor_area"),
 }
 
 
@@ -229,6 +228,17 @@ def test_an_edited_version_does_not_pass(tmp_path, written_for, says):
 def test_a_model_without_a_version_runs_if_every_release_reads_it_alike(tmp_path):
     assert "no Version object" in read(tmp_path, SHED + "Space, Desks, Room;").warnings[0]
     assert read(tmp_path, "Version, 25.2;" + SHED + "Space, Desks, Room;").warnings == ()
+    (warning,) = read(tmp_path, SHED + OLD_SPACE).warnings
+    assert re.search(r"no Version object.*Space 'Desks' means something else in 22\.1 \(field floor_area", warning)
+
+
+def test_a_stale_comment_or_an_empty_stale_field_is_no_sign_of_another_release(tmp_path):
+    """Releases up to 23.2 call the next field Watts per Zone Floor Area, but no field of Lights has moved."""
+    lights = "Lights, Spots, Room, On, LightingLevel,\n 500; !- Watts per Floor Area\n"
+    model = read(tmp_path, "Version, 25.2;" + SHED + lights).model
+    assert model["Lights"]["Spots"]["lighting_level"] == 500
+    model["Lights"]["Spots"]["watts_per_zone_floor_area"] = 0
+    assert read(tmp_path, json.dumps(model)).model["Lights"]["Spots"]["lighting_level"] == 500
 
 
 def install_transition(home, log=""):

@@ -46,6 +46,18 @@ def test_the_chiller_is_spared_what_the_tank_gives(tmp_path):
     assert balance_warnings(result) == []
 
 
+def test_naming_a_loop_asks_nothing_of_the_models_names(tmp_path):
+    """The engine folds the case of ASCII letters alone, and the ice plant has a Schedule:Constant of this name."""
+    text = (
+        ROOM
+        + VAV.replace(" Air,", " LÜFTUNG,")
+        + "Schedule:Compact, Ice Always, , Through: 12/31, For: AllDays, Until: 24:00, 1;"
+    )
+    result = cosim.run(scenario(tmp_path, text, chilled_water_loop=LOOP), "baseline")
+    heat_kwh = result.summary["runs"]["baseline"]["details"]["loop_heat_kwh"]
+    assert heat_kwh["load"] == pytest.approx(heat_kwh["chillers"], rel=0.02)
+
+
 def test_a_run_that_is_cut_short_has_the_balance_of_its_steps(tmp_path):
     table = scenario(tmp_path, chilled_water_loop=LOOP) | {"ice": ICE}
     episode = Episode(Case.prepare(cosim.load_scenario(table, {"period.days": 300, "period.history_days": 1})), 0)
@@ -235,11 +247,13 @@ def test_an_actuator_that_cannot_act_for_one_step_is_warned_of(tmp_path):
     actuators = {
         "load": actuator("Sizing:Zone", "Zone Design Cooling Load", "Room"),
         "water": actuator("System Node Setpoint", "Temperature Setpoint", "Cold ChW Supply Outlet"),
+        "dew": PULSES["dew_point"][0],
         "paint": actuator("Material", "Surface Property Solar Absorptance", "Board"),
     }
     result = cosim.compare(scenario(tmp_path, actuators=actuators), [without_effect], workers=1)
     warnings = " ".join(result.summary["warnings"])
     assert "'load' has no effect" in warnings
     assert "'water' does not move its loop" in warnings
+    assert "'dew' does not change the air's humidity" in warnings
     assert "'paint' does not return" in warnings
     assert "without_effect: Setting load left the building's electricity as in the baseline" in warnings

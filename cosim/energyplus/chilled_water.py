@@ -1,5 +1,6 @@
 """A chilled-water loop of a user's model: its chillers, and the place for an ice tank."""
 
+import json
 import re
 from dataclasses import dataclass
 from typing import Any, Literal, Self
@@ -64,16 +65,19 @@ class ChilledWaterLoop:
         cops = (fields.get("reference_cop", fields.get("nominal_cop")) for fields in self.chillers.values())
         return sorted({cop for cop in cops if cop})
 
-    def obstacle_to_ice(self, model: Model) -> str | None:
+    def takes_idle_ice(self, model: Model) -> bool:
+        """Whether the ice plant is sure to fit. Names of nodes, curves, schedules and EMS variables could clash too."""
+        return self.tank_position > 0 and not _ice_names(own_model("ice_plant.idf")) & _ice_names(model)
+
+    def add_ice(self, model: Model, tank: IceTank) -> None:
         if not self.tank_position:
-            return f"the branch '{self.inlet_branch}' must start with a pump or a pipe, for the tank to follow."
+            raise InputError(
+                f"the branch '{self.inlet_branch}' must start with a pump or a pipe, for the tank to follow."
+            )
         for kind, objects in own_model("ice_plant.idf").items():
             ours = {name.lower() for name in objects if not name.startswith(kind)}
             if taken := [name for name in model.get(kind, {}) if name.lower() in ours]:
-                return f"the ice plant needs the name of the {kind} '{taken[0]}'. Rename that object."
-        return None
-
-    def add_ice(self, model: Model, tank: IceTank) -> None:
+                raise InputError(f"the ice plant needs the name of the {kind} '{taken[0]}'. Rename that object.")
         add_ice_plant(model, tank, self.inlet_branch, self.tank_position)
         # The tank cools no further than the loop asks for, and the loop may reset that.
         model["EnergyManagementSystem:Sensor"]["IceWaterSetpoint"] = {
@@ -87,12 +91,17 @@ def chilled_water_loops(model: Model) -> list[str]:
 
 
 def loop_components(model: Model, loop: dict[str, Any]) -> list[tuple[str, str]]:
-    """The type and name, in lower case, of all that is on either side."""
+    """The type, in lower case, and the name of all that is on either side."""
     return [
-        (component["component_object_type"].lower(), component["component_name"].lower())
+        (component["component_object_type"].lower(), component["component_name"])
         for branch in (*_branches(model, loop, "plant"), *_branches(model, loop, "demand"))
         for component in find(model, "Branch", branch).get("components", [])
     ]
+
+
+def _ice_names(model: Model) -> set[str]:
+    """Every name of an object, and every value, that starts as the ice plant's names do."""
+    return set(re.findall(r'"(ice[^"]*)"', json.dumps(model).lower()))
 
 
 def _branches(model: Model, loop: dict[str, Any], side: Literal["plant", "demand"]) -> list[str]:

@@ -36,9 +36,11 @@ class LoopHeat:
             if load := next((load for start, load in _LOADS.items() if kind.startswith(start)), None):
                 loads[load[0], name] = load[1]
             elif kind == _EXCHANGER:
-                is_measured &= components.count((kind, name)) == 2  # else it leads to a tower, say
+                is_measured &= (
+                    sum(name.lower() in _exchangers(model, loop) for loop in loops) == 2
+                )  # else it leads to a tower, say
             else:
-                is_measured &= kind == "pipe:adiabatic" or name in map(str.lower, chillers)
+                is_measured &= kind == "pipe:adiabatic" or name.lower() in map(str.lower, chillers)
         return cls(tuple(chillers), loads if is_measured else None)
 
     @property
@@ -62,6 +64,9 @@ def _joined_loops(model: Model, first: dict[str, Any]) -> list[dict[str, Any]]:
     ]
     joined = [first]
     for loop in joined:  # it grows as it is walked
-        exchangers = {one for one in loop_components(model, loop) if one[0] == _EXCHANGER}
-        joined += [one for one in chilled if one not in joined and exchangers & set(loop_components(model, one))]
+        joined += [one for one in chilled if one not in joined and _exchangers(model, loop) & _exchangers(model, one)]
     return joined
+
+
+def _exchangers(model: Model, loop: dict[str, Any]) -> set[str]:
+    return {name.lower() for kind, name in loop_components(model, loop) if kind == _EXCHANGER}

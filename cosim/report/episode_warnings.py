@@ -1,6 +1,5 @@
 """What a client that steps the loop from outside must be told, since it may never open a report."""
 
-
 from cosim.loop.episode import Episode
 from cosim.report.loop_balance import own_balance_warnings
 

@@ -8,6 +8,8 @@ from cosim.report.page import number, percent
 
 _TOLERANCE_SHARE = 0.02
 _TOLERANCE_KWH = 1.0
+# The baseline's own error is in no saving, so a comparison names it only if it is large enough to distort the bills.
+_BASELINE_TOLERANCE_SHARE = 0.1
 
 
 def balance_warnings(run: Run, baseline: Run | None) -> list[str]:
@@ -15,10 +17,12 @@ def balance_warnings(run: Run, baseline: Run | None) -> list[str]:
     heat_kwh = run.details.get("loop_heat_kwh")
     if not (heat_kwh and baseline) or run.building_controls:
         return own_balance_warnings(run.details)
+    if run is baseline:
+        return own_balance_warnings(run.details, _BASELINE_TOLERANCE_SHARE)
     return _spared_warnings(baseline.details["loop_heat_kwh"]["chillers"] - heat_kwh["chillers"], heat_kwh["tank"])
 
 
-def own_balance_warnings(details: Mapping[str, Any]) -> list[str]:
+def own_balance_warnings(details: Mapping[str, Any], share: float = _TOLERANCE_SHARE) -> list[str]:
     """The chillers and the tank must take what the coils and pumps give."""
     if not (heat_kwh := details.get("loop_heat_kwh")):
         return []
@@ -29,12 +33,12 @@ def own_balance_warnings(details: Mapping[str, Any]) -> list[str]:
         )
         return [unchecked] if heat_kwh["tank"] else []
     taken_kwh = heat_kwh["chillers"] + heat_kwh["tank"]
-    if _agree(taken_kwh, heat_kwh["load"]):
+    if _agree(taken_kwh, heat_kwh["load"], share):
         return []
     return [
         f"The loop's heat does not balance in EnergyPlus: its coils and pumps give {number(heat_kwh['load'])} kWh, "
-        f"and its chillers and tank take {number(taken_kwh)} kWh. The bill carries that error, and so may a saving "
-        "from ice. `cosim compare` shows whether it does."
+        f"and its chillers and tank take {number(taken_kwh)} kWh. The bill carries that error, and a saving from "
+        "ice may too. A comparison warns if it does."
     ]
 
 
@@ -51,5 +55,5 @@ def _spared_warnings(spared_kwh: float, melted_kwh: float) -> list[str]:
     return [f"The loop's heat does not balance against the baseline's: {facts}. {meaning}"]
 
 
-def _agree(found_kwh: float, expected_kwh: float) -> bool:
-    return abs(found_kwh - expected_kwh) <= _TOLERANCE_SHARE * abs(expected_kwh) + _TOLERANCE_KWH
+def _agree(found_kwh: float, expected_kwh: float, share: float = _TOLERANCE_SHARE) -> bool:
+    return abs(found_kwh - expected_kwh) <= share * abs(expected_kwh) + _TOLERANCE_KWH

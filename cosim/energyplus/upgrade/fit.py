@@ -28,7 +28,10 @@ def check_release(source: ModelText, release: Release, is_stated: bool) -> None:
         for place in faults:
             # The engine ignores a field of an epJSON that it does not know, so one such field is enough.
             strays = set(unknown_fields(records[place], release)) if isinstance(source, EpJson) else set()
-            if not _fault(reread[place], other, names) or strays - set(unknown_fields(reread[place], other)):
+            # A stale comment is evidence only for a release that has the field which it names.
+            has_labels = all(label in reread[place].fields for label in _mislabelled(records[place], release).values())
+            is_right = has_labels and not _fault(reread[place], other, names)
+            if is_right or strays - set(unknown_fields(reread[place], other)):
                 suited.setdefault(place, []).append(other)
     if not suited:
         return
@@ -56,7 +59,7 @@ def unknown_fields(record: Record, release: Release) -> list[str]:
     """Those with a value that matters and no place in this release."""
     layout = layouts(release).get(record.kind.lower())
     known = {"name", layout["group"], *layout["fields"], *IDLE_FIELDS.get(record.kind, ())} if layout else set()
-    return [field for field in record.fields if field not in known and record.get(field) != ""]
+    return [field for field in record.fields if field not in known and record.get(field) not in ("", 0)]
 
 
 def _names(records: list[Record]) -> set[str]:
@@ -73,11 +76,18 @@ def _fault(record: Record, release: Release, names: Set[str]) -> str | None:
     for field, rule in layout["rules"].items():
         if fault := _value_fault(record.get(field), rule, names):
             return f"in {record} the field {field} {fault}."
-    for field, comment in record.comments.items():
-        label = "_".join(re.findall(r"[a-z\d]+", comment.partition("{")[0].lower()))
-        if label != field and label in layout["rules"] and record.get(field):
-            return f"in {record} the field {field} holds '{record.get(field)}', whose comment calls it {label}."
+    if mislabelled := _mislabelled(record, release):
+        field, label = next(iter(mislabelled.items()))
+        return f"in {record} the field {field} holds '{record.get(field)}', whose comment calls it {label}."
     return None
+
+
+def _mislabelled(record: Record, release: Release) -> dict[str, str]:
+    """The fields whose comment names another field of their type, and that name."""
+    rules = layout["rules"] if (layout := layouts(release).get(record.kind.lower())) else {}
+    words = {field: re.findall(r"[a-z\d]+", text.partition("{")[0].lower()) for field, text in record.comments.items()}
+    labels = {field: "_".join(some) for field, some in words.items() if record.get(field)}
+    return {field: label for field, label in labels.items() if label != field and label in rules}
 
 
 def _value_fault(value: Any, rule: FieldRule, names: Set[str]) -> str | None:

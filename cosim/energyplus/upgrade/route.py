@@ -167,7 +167,8 @@ def _refuse_unknown(records: list[Record], release: Release) -> None:
 
 
 def _without_version(source: ModelText) -> list[str]:
-    """EnergyPlus takes such a model for one of its own release. That is safe only if no other reading differs."""
+    """EnergyPlus takes such a model for one of its own release, which may not be what was meant."""
+    assumed = f"The model has no Version object, and was read as one of EnergyPlus {CURRENT}."
     for release in sorted(releases_that_fit(source, CURRENT), reverse=True):
         records = source.read(release)
         if any(record.kind.lower() not in layouts(release) or unknown_fields(record, release) for record in records):
@@ -176,8 +177,8 @@ def _without_version(source: ModelText) -> list[str]:
         if changed:
             as_it_is = source.read(CURRENT)[draft.records.index(changed[0])]
             field = next((name for name, value in changed[0].fields.items() if as_it_is.get(name) != value), "name")
-            raise InputError(
-                f"it has no Version object, and {as_it_is} means one thing in EnergyPlus {release} and another in "
-                f"{CURRENT} (field {field}). Add a Version object for the release that the model was written for."
-            )
-    return [f"The model has no Version object, and was read as one of EnergyPlus {CURRENT}."]
+            return [
+                f"{assumed} {as_it_is} means something else in {release} (field {field}), so add a Version object "
+                "for the release that the model was written for."
+            ]
+    return [assumed]
