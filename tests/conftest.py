@@ -10,13 +10,35 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+# Each takes a minute or more. They start first, so that no worker is left with one at the end.
+SLOW_FILES = (
+    "demo",
+    "validate",
+    "sizing",
+    "cold_climate",
+    "release_results",
+    "office",
+    "own_idf",
+    "cli",
+    "bound",
+    "sweep",
+    "ledger",
+    "outside",
+)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in SLOW_FILES)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def isolated(tmp_path_factory):
-    """A cache of the tests' own, shared by their workers, and no network."""
+    """A cache of the tests' own, shared by their workers, no network, and no other EnergyPlus."""
     base = tmp_path_factory.getbasetemp()
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("COSIM_CACHE", str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"))
         patch.setenv("COSIM_OFFLINE", "1")
+        patch.setenv("COSIM_TRANSITION", "off")
         yield
 
 
