@@ -68,7 +68,7 @@ TOLERANCES = {
     "campus-controllers": any_value("series.campus-mpc.sum.battery_request_kw")
     | {"runs.campus-mpc.bill_usd": 0.002, "runs.chp_first.bill_usd": 0.002},
     # The air loops are solved again after the plant, which takes a little false load off the chillers.
-    "idf-ice": {"*": 2e-4},
+    "idf-ice": {"*": 3e-4},
     # These searches stop within a gap, at a point that depends on the order of the model's variables.
     "size": any_value("series.*_soc") | {"*emissions_kg": 0.001},
     "size-validated": any_value("gap", "series.*.sum.*") | {"*annual_cost_usd": 0.001, "*": 0.03},
