@@ -191,10 +191,11 @@ def _published_part(base: Figures, cases: Cases) -> Part:
             bills_usd = (bill_change_usd, ours["paper_bill_change_usd"], ours["bill_change_usd"])
             rows.append([*row, *(number(one_usd, sign="+") for one_usd in bills_usd)])
     header = ["Case", "Published kWh", "Ours", "Published kW", "Ours"]
-    header += ["Published bill change $", "Ours, counted the paper's way", "Ours, as metered"]
+    header += ["Published bill $", "Ours by 3e", "Ours by meter"]
     explanation = (
-        "Olis, Rosewater, Nguyen and Byrne (Sandia). The paper's equation 3e pays for the battery's charging twice, "
-        "and the meter only once. Nothing is tuned to match; the manual lists the other differences."
+        "Olis, Rosewater, Nguyen and Byrne (Sandia). The last three columns are the change in the yearly bill. "
+        "The paper's equation 3e pays for the battery's charging twice, and the meter only once. "
+        "Nothing is tuned to match; the manual lists the other differences."
     )
     return Part("Published against ours", explanation, Table(header, rows))
 
