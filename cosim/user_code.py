@@ -1,11 +1,15 @@
 """Users' Python files, each with imports of its own, so that two with a `params.py` beside them do not share one."""
 
+import atexit
+import gc
 import sys
+import threading
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib.machinery import ExtensionFileLoader
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any, ClassVar, Self
 
 from cosim.errors import InputError
@@ -27,6 +31,8 @@ class UserFile:
     """
 
     _entered: ClassVar[list["UserFile"]] = []
+    _swapping: ClassVar = threading.RLock()
+    _latest: ClassVar[dict[Path, "UserFile"]] = {}
     _lasting_files: ClassVar[set[str]] = set()
     """Of users' modules that stay loaded, so that a later run uses them without reading them."""
 
@@ -34,6 +40,9 @@ class UserFile:
         self.path, source = path, read_text(path)
         self._folders, self._modules = [str(path.parent)], dict[str, ModuleType]()
         self._unreported: list[str] = []
+        libraries = [folder for folder in sys.path if is_library(str(folder))]
+        self._inner_path = [*libraries, *self._folders, *(folder for folder in sys.path if folder not in libraries)]
+        self._outer_path = sys.path.copy()
         with unheard():
             self._namesakes = _namesakes(path.parent)
         _FINDER.install()
@@ -41,16 +50,16 @@ class UserFile:
             report("read", file)
         self._module = module = ModuleType(f"cosim_user_file_{sha256(str(path))[:12]}")
         module.__file__, sys.modules[module.__name__] = str(path), module
+        self._replace_earlier_load()
         try:
-            self._code = compile(source, path, "exec")
-            with self:
-                exec(self._code, vars(module))
+            with self.in_use():
+                exec(compile(source, path, "exec"), vars(module))
         except (Exception, SystemExit) as error:
             raise InputError(f"{path}: cannot be loaded.\n{users_traceback(error)}") from None
 
     def entry(self, method: str) -> Any:
         """The file's function of this name, or else a class that has such a method, or else None."""
-        return find_entry(self._module, self._code, method)
+        return find_entry(self._module, method)
 
     def isolated(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """`function`, called with this file's imports. A late import inside it then finds the right module too."""
@@ -61,31 +70,65 @@ class UserFile:
 
         return call
 
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Entered for a whole load or run, so that the file's threads find its modules between calls too."""
+        try:
+            with self:
+                yield
+        finally:
+            atexit.register(self._return_at_exit)  # it then runs before the handlers that the file has registered
+
     def __enter__(self) -> Self:
-        if self._entered:  # a forecaster is called from within a controller
-            self._entered[-1]._step_out()
-        self._entered.append(self)
-        self._step_in()
+        with self._swapping:
+            self._set_entered([*self._entered, self])  # a forecaster is called from within a controller
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self not in self._entered:  # it was abandoned, and has woken since
-            return
-        self._entered.pop()._step_out()
-        if self._entered:
-            self._entered[-1]._step_in()
+        with self._swapping:
+            entered = self._entered[::-1]
+            if self in entered:  # else it was abandoned, and has woken since
+                entered.remove(self)
+                self._set_entered(entered[::-1])
 
     @classmethod
     def leave_all(cls) -> None:
         """Restore the imports after a file's code was abandoned in mid-call."""
-        if cls._entered:
-            cls._entered[-1]._step_out()
-        cls._entered.clear()
+        with cls._swapping:
+            cls._set_entered([])
+
+    @classmethod
+    def _set_entered(cls, files: list["UserFile"]) -> None:
+        """The last one's imports are in place."""
+        before, cls._entered[:] = cls._entered[-1:], files
+        if before != files[-1:]:
+            for file in before:
+                file._step_out()
+            for file in files[-1:]:
+                file._step_in()
+
+    def _replace_earlier_load(self) -> None:
+        earlier, self._latest[self.path] = self._latest.get(self.path), self
+        if earlier:
+            atexit.unregister(earlier._return_at_exit)
+            may_hold_files = any(map(_holds_objects, earlier._modules.values()))
+            del earlier
+            if may_hold_files:
+                gc.collect()  # closes its modules' ports and files, which the new ones will open again
+
+    def _return_at_exit(self) -> None:
+        """Pickle looks a class up by its module's name. The caller's own modules keep theirs."""
+        for file in self._latest.values():
+            for name, module in file._modules.items():
+                if sys.modules.get(name) is module:
+                    del sys.modules[name]
+        for name, module in self._modules.items():
+            sys.modules.setdefault(name, module)
 
     def _step_in(self) -> None:
+        added = [folder for folder in sys.path if folder not in (*self._outer_path, *self._inner_path)]
         self._outer_path = sys.path.copy()
-        libraries = [folder for folder in sys.path if is_library(str(folder))]
-        sys.path[:] = [*libraries, *self._folders, *(folder for folder in sys.path if folder not in libraries)]
+        sys.path[:] = [*self._inner_path, *added]
         self._hidden = {
             name: sys.modules.pop(name) for name in (*self._namesakes, *self._modules) if name in sys.modules
         }
@@ -93,6 +136,7 @@ class UserFile:
         self._last_module = next(reversed(sys.modules))
 
     def _step_out(self) -> None:
+        self._inner_path = sys.path.copy()  # in the order that the file has given it
         self._folders += [str(one) for one in sys.path if one not in self._outer_path and one not in self._folders]
         if next(reversed(sys.modules)) != self._last_module:
             names = list(sys.modules)
@@ -138,6 +182,12 @@ def _home(module: ModuleType | None) -> Path | None:
     names = getattr(module, "__dict__", {})
     place = next(iter(names.get("__path__", ())), None) or names.get("__file__")
     return Path(place).parent if place else None
+
+
+def _holds_objects(module: ModuleType) -> bool:
+    """Beyond code and plain constants."""
+    values = [one for name, one in getattr(module, "__dict__", {}).items() if not name.startswith("__")]
+    return not all(issubclass(type(one), int | float | str | type | FunctionType | ModuleType) for one in values)
 
 
 def _namesakes(folder: Path) -> list[str]:

@@ -1,6 +1,7 @@
 """Each controller file has its own imports."""
 
 import json
+import socket
 import sys
 
 import pytest
@@ -26,6 +27,10 @@ WAYS = {
     "from a package": ("from settings.power import KW", "pass"),
     "from a folder without __init__": ("from loose.power import KW", "pass"),
     "through sys.path": ("import sys; sys.path.insert(0, __file__ + '.lib')", "from far import KW"),
+    "from the front of sys.path": (
+        "import sys; sys.path.insert(0, __file__ + '.lib')",
+        "from twice import KW",
+    ),
     "from a pickle": ("import pickle", "KW = pickle.loads(b'cparams\\nKW\\n.')"),
 }
 
@@ -36,6 +41,7 @@ def two_controllers(folder, way):
             ["params.py", "settings/power.py", "loose/power.py", f"{name}.py.lib/far.py"], f"KW = {kw}"
         )
         files |= {"helper.py": "from params import KW", "settings/__init__.py": ""}
+        files |= {"twice.py": "KW = 1", f"{name}.py.lib/twice.py": f"KW = {kw}"}
         for path, text in (files | {f"{name}.py": SHIFT.format(top=WAYS[way][0], inside=WAYS[way][1])}).items():
             (folder / name / path).parent.mkdir(parents=True, exist_ok=True)
             (folder / name / path).write_text(text)
@@ -83,6 +89,37 @@ def test_a_module_beside_the_file_keeps_no_state_between_runs_and_hides_no_libra
     assert savings_usd(tmp_path, [tmp_path / "mine.py"] * 2) == pytest.approx([12, 12])
 
 
+def test_a_run_imports_a_module_once_and_leaves_it_to_threads_between_steps(tmp_path, capsys):
+    (tmp_path / "model.py").write_text("print('imported')")
+    (tmp_path / "mine.py").write_text("import model\ndef control(observation): return {}")
+    found = []
+    cosim.run(
+        replay(tmp_path, [100] * 24), tmp_path / "mine.py", progress=lambda *_: found.append("model" in sys.modules)
+    )
+    assert (capsys.readouterr().out, found.count(True), found[-1]) == ("imported\n", 24, False)
+
+
+def test_a_seed_that_is_set_on_import_holds_for_each_run(tmp_path):
+    for name in ("one", "two"):
+        top = "import random; random.seed(1)"
+        (tmp_path / f"{name}.py").write_text(SHIFT.format(top=top, inside="KW = 40 * random.random()"))
+    first, second = savings_usd(tmp_path, [tmp_path / "one.py", tmp_path / "two.py"])
+    assert first == second
+
+
+def test_a_second_run_can_open_the_port_that_a_module_held_in_the_first(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    (tmp_path / "link.py").write_text(
+        "import socket\n"
+        "class Server(socket.socket):\n"
+        "    def __del__(self): self.close()\n"
+        f"server, KW = Server(), 10\nserver.bind(('127.0.0.1', {port}))"
+    )
+    (tmp_path / "mine.py").write_text(SHIFT.format(top="from link import KW", inside="pass"))
+    assert savings_usd(tmp_path, [tmp_path / "mine.py"] * 2) == pytest.approx([12, 12])
+
+
 SHIFTER = """
 class Shifter:
     uses_forecast = False
@@ -107,10 +144,15 @@ class Twice:
 """
 ENTRIES = {
     "an imported class": (IMPORTED, 12),
-    "an instance": (SHIFTER + "mine = Shifter(kw=40)", 48),
+    "its own class before an instance": (SHIFTER + "demo = Shifter(kw=40)", 12),
+    "its own class before a helper object": (
+        IMPORTED + WRAPPER.replace("inner.", "get().") + "get = lambda: inner",
+        48,
+    ),
+    "a method of an instance": (SHIFTER + "control = Shifter(kw=40).control", 48),
     "an instance of an imported class": (IMPORTED + "mine = Shifter(kw=40)", 48),
     "a partial class": (IMPORTED + "Mine = partial(Shifter, kw=40)", 48),
-    "a partial of its own class": (SHIFTER + "import functools\nMine = functools.partial(Shifter, kw=40)", 48),
+    "a partial of its own class": (SHIFTER + "import functools\ncontrol = functools.partial(Shifter, kw=40)", 48),
     "a partial function": (IMPORTED + "control = partial(Shifter.control, Shifter(kw=40))", 48),
     "a subclass": (IMPORTED + "class Mine(Shifter):\n    def __init__(self, setup):\n        self.kw = 40", 48),
     "a class that wraps an instance": (IMPORTED + WRAPPER, 48),
@@ -127,16 +169,24 @@ def test_what_a_file_may_offer_as_its_controller(tmp_path, entry):
 
 
 def test_two_candidates_are_named_and_not_guessed_between(tmp_path):
-    (tmp_path / "mine.py").write_text(SHIFTER + "slow, fast = Shifter(), Shifter(kw=40)")
+    (tmp_path / "mine.py").write_text(IMPORTED + "slow, fast = Shifter(), Shifter(kw=40)")
+    (tmp_path / "helper.py").write_text(SHIFTER)
     with pytest.raises(cosim.InputError, match=r"slow and fast each have a method control.*control = fast"):
         savings_usd(tmp_path, [tmp_path / "mine.py"])
 
 
-def test_a_gymnasium_policy_races_from_the_command_line(tmp_path):
-    (tmp_path / "mine.py").write_text("from cosim.gym import as_controller\nPolicy = as_controller(lambda seen: [0.2])")
+def test_a_gymnasium_policy_races_from_the_command_line_and_saves_its_model_at_exit(tmp_path):
+    (tmp_path / "model.py").write_text("class Model: pass")
+    (tmp_path / "mine.py").write_text(
+        "import atexit, pickle, model\n"
+        "from cosim.gym import as_controller\n"
+        "atexit.register(lambda: print(pickle.loads(pickle.dumps(model.Model()))))\n"
+        "Policy = as_controller(lambda seen: [0.2])"
+    )
     battery = {"energy_kwh": 300, "power_kw": 50, "initial_soc": 0} | LOSSLESS
     (tmp_path / "site.toml").write_text(tomli_w.dumps(replay(tmp_path, [100] * 24, battery=battery)))
     done = cosim_command("compare", "site.toml", "--controllers=mine.py", "--workers=1", "--out=out", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
+    assert "<model.Model object" in done.stdout, done.stderr
     # It charges at a fifth of 50 kW all day: 110 kW for 24 h at $0.10.
     assert json.loads((tmp_path / "out/summary.json").read_text())["runs"]["mine"]["bill_usd"] == pytest.approx(264)

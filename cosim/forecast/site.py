@@ -32,10 +32,10 @@ class ForecasterCode:
     file: UserFile | None = None
 
     @classmethod
-    def find(cls, name: str) -> Self:
+    def find(cls, name: str, load: Callable[[Path], UserFile] = UserFile) -> Self:
         if not is_python_file(name):
             return cls(name, registry.find("forecaster", name))
-        file = UserFile(Path(name))
+        file = load(Path(name))
         if (code := file.entry("predict")) is None:
             raise InputError(
                 f"{name}: must define a function predict(past, steps), or one class with __init__(self, setup) and "

@@ -4,8 +4,8 @@ import math
 import os
 import re
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from contextlib import ExitStack, nullcontext
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
 from pathlib import Path
@@ -24,6 +24,7 @@ from cosim.loop.watchdog import NoWatchdog, Result, Watchdog
 from cosim.protocols import Action, Observation, Setup
 from cosim.section import explain
 from cosim.user_code import UserFile, is_python_file
+from cosim.user_preview import Preview
 
 ControllerLike = str | os.PathLike[str] | Callable[..., Any]
 
@@ -36,6 +37,7 @@ class ControllerSpec:
     label: str
     settings: ControllerSettings
     code: Callable[..., Any] | None = None
+    _preview: Preview = field(default_factory=Preview, compare=False, repr=False)
 
     @classmethod
     def parse(cls, given: ControllerLike, defaults: ControllerSettings) -> Self:
@@ -61,7 +63,9 @@ class ControllerSpec:
         return spec
 
     def labelled(self, label: str) -> Self:
-        return replace(self, label=label)
+        renamed = replace(self, label=label)
+        vars(renamed).update(vars(self) | vars(renamed))  # with the cached properties
+        return renamed
 
     @property
     def file(self) -> Path | None:
@@ -87,12 +91,16 @@ class ControllerSpec:
 
     @cached_property
     def sees_future(self) -> bool:
-        return self.forecaster().sees_future
+        return self._forecaster(self._look).sees_future
 
     def forecaster(self) -> ForecasterCode:
+        """For one run."""
+        return self._forecaster(self._preview.take)
+
+    def _forecaster(self, load: Callable[[Path], UserFile]) -> ForecasterCode:
         """A controller that says that it uses none gets persistence if it asks all the same."""
         name = self.forecast or "persistence"
-        return self._loaded(lambda: ForecasterCode.find(name), _comes_with_cosim("forecaster", name))
+        return self._loaded(lambda: ForecasterCode.find(name, load), _comes_with_cosim("forecaster", name))
 
     def watchdog(self, place: Callable[[], str]) -> NoWatchdog:
         """One that watches, if the controller or its forecaster is a user's. `place` is such as "at step 7"."""
@@ -114,18 +122,27 @@ class ControllerSpec:
         except RunError as error:
             raise RunError(f"'{self.label}' stopped on import. {error}") from None
 
+    def _look(self, path: Path) -> UserFile:
+        """Under a time limit the run has a thread of its own, which could not use this load's SQLite connections."""
+        return UserFile(path) if self.settings.hang_limit_s else self._preview.look(path)
+
     def load(self) -> Any:
         if self.code:
             return self.code
         if self.file:
-            return _controller_in(UserFile(self.file))
+            return _controller_in(self._look(self.file))
         try:
             return registry.find("controller", self.settings.name)
         except InputError as error:
             raise InputError(f"{error} A path to a .py file also works.") from None
 
-    def build(self, setup: Setup) -> Callable[[Observation], Any]:
-        file = UserFile(self.file) if self.file else None
+    def build(self, setup: Setup, run: ExitStack | None = None) -> Callable[[Observation], Any]:
+        """A file's imports stay in place until `run` closes."""
+        if not self._is_built_in:
+            self._preview.drop_others()
+        file = self._preview.take(self.file) if self.file else None
+        if file and run:
+            run.enter_context(file.in_use())
         code = _controller_in(file) if file else self.load()
         with file or nullcontext():
             control: Callable[[Observation], Any] = code(setup).control if isinstance(code, type) else code

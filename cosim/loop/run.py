@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -145,7 +145,7 @@ def _close_the_loop(simulation: Simulation, spec: ControllerSpec, journal: Journ
 
     def run_steps() -> float:
         nonlocal control
-        control, control_s = ask(spec.build, simulation.setup()), 0.0
+        control, control_s = ask(lambda setup: spec.build(setup, run), simulation.setup()), 0.0
         while not simulation.done:
             observation, asked_s = simulation.observe(), time.process_time()
             returned = ask(control, observation)
@@ -159,7 +159,8 @@ def _close_the_loop(simulation: Simulation, spec: ControllerSpec, journal: Journ
                 journal.add(row)
         return control_s
 
-    return watchdog.watch(run_steps)
+    with ExitStack() as run:
+        return watchdog.watch(run_steps)
 
 
 def _step_in_words(simulation: Simulation) -> str:
