@@ -17,7 +17,7 @@ from typing import Literal, NamedTuple, cast
 from cosim.file_events import Action, listening, unheard
 from cosim.files import data_set_copies, sha256
 
-Aspect = Literal["content", "kind", "entries", "link", "working folder", "data set"]
+Aspect = Literal["content", "kind", "time", "entries", "link", "working folder", "data set"]
 
 _ABSENT, _FILE, _FOLDER = "absent", "file", "folder"
 _UNREPEATABLE = "unrepeatable"
@@ -46,27 +46,32 @@ class FileRecord:
 
     def __init__(self) -> None:
         self._found: dict[tuple[Aspect, str], str] = {}
-        self._mentioned: dict[str, str] = {}
+        self._unless_written: dict[tuple[Aspect, str], str] = {}
         self.written: dict[str, Action] = {}
 
     def hear(self, action: Action, subject: str) -> None:
         if action in ("overwrite", "append"):
-            self._mentioned.pop(subject, None)
+            self._unless_written.pop(("content", subject), None)
+            self._unless_written.pop(("time", subject), None)
             self.written.setdefault(subject, action)
         elif subject in self.written and action not in ("list", "working folder"):
             if action == "read" and self.written[subject] == "append":
                 self._found["content", subject] = _UNREPEATABLE  # the next run will find it longer
+        elif action == "time":
+            self._unless_written.setdefault(("time", subject), observe("time", subject))
         else:
             # A file that is looked at or named may then be read by a compiled library.
-            if action in ("probe", "mention") and subject not in self._mentioned and os.path.isfile(subject):
-                self._mentioned[subject] = observe("content", subject)
+            is_new = ("content", subject) not in self._unless_written
+            if action in ("probe", "mention") and is_new and os.path.isfile(subject):
+                self._unless_written["content", subject] = observe("content", subject)
             if (aspect := _ASPECTS.get(action)) and (aspect, subject) not in self._found:
                 self._found[aspect, subject] = observe(aspect, subject)
 
     @property
     def facts(self) -> list[Fact]:
-        mentioned: dict[tuple[Aspect, str], str] = {("content", path): one for path, one in self._mentioned.items()}
-        return [Fact(aspect, subject, found) for (aspect, subject), found in (mentioned | self._found).items()]
+        return [
+            Fact(aspect, subject, found) for (aspect, subject), found in (self._unless_written | self._found).items()
+        ]
 
     @property
     def files(self) -> dict[str, str]:
@@ -118,6 +123,10 @@ def observe(aspect: Aspect, subject: str) -> str:
             case "entries":
                 return sha256(b"/".join(sorted(set(os.listdir(os.fsencode(subject))) - {b"__pycache__"})))
         status = os.stat(subject)
+        if aspect == "time":
+            return f"{status.st_mtime_ns} ns, {status.st_size if stat.S_ISREG(status.st_mode) else 0} bytes"
+        if subject.endswith("-wal") and not status.st_size:
+            return _ABSENT  # SQLite leaves an empty one behind after mere reading
         if stat.S_ISDIR(status.st_mode):
             return _FOLDER
         if aspect == "kind":

@@ -1,11 +1,14 @@
 """Sweeps, summaries and caches know every file that was read, whoever read it."""
 
+import copy
 import hashlib
 import json
 import os
+import pickle
 import sqlite3
 import subprocess
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from clusters import cluster
@@ -19,7 +22,7 @@ from cosim.inputs.datasets import weather_path
 from cosim.inputs.weather import read_weather
 
 SHIFTER = """
-import glob, importlib, json, os, runpy, sys
+import glob, importlib, json, os, runpy, sqlite3, sys
 from pathlib import Path
 import numpy as np, pandas as pd
 HERE = Path(__file__).parent
@@ -63,6 +66,27 @@ APPEARING = {
     "new-module": ("optional('local')", "local.py", "KW = {}"),
     "new-match": ("max([10, *(int(open(one).read()) for one in glob.glob(str(HERE / 'kw*')))])", "kw2", "{}"),
 }
+# The same for files that Python does not open: a database, a file read by a compiled library, a time or a size.
+UNOPENED = {
+    "sqlite-uri": "sqlite3.connect((HERE / 'kw 1').as_uri() + '?mode=ro', uri=True).execute(QUERY).fetchone()[0]",
+    "sqlite-wal": "sqlite3.connect(f'file:{HERE}/logged?mode=ro', uri=True).execute(QUERY).fetchone()[0]",
+    "name-in-pieces": "compiled(f'{HERE}/data' + '/kw.txt')",
+    "computed-name": "compiled(HERE / 'DATA'.lower() / 'KW.TXT'.lower())",
+    "newest-file": "max(HERE.glob('files/*'), key=os.path.getmtime).name",
+    "newest-folder": "max(HERE.glob('folders/*'), key=lambda one: one.stat().st_mtime).name",
+    "newest-entry": "max(os.scandir(HERE / 'files'), key=lambda one: one.stat().st_mtime).name",
+    "entry-size": "sum(one.stat().st_size for one in os.scandir(HERE / 'sized'))",
+}
+UNOPENED_TOOLS = """
+import ctypes
+QUERY = 'select kw from power'
+
+def compiled(path):
+    libc, text = ctypes.CDLL(None), ctypes.create_string_buffer(9)
+    libc.read(file := libc.open(os.fsencode(path), os.O_RDONLY), text, 8)
+    libc.close(file)
+    return text.value
+"""
 PRICES = "time,price_usd_per_kwh\n" + "".join(f"2017-07-03 {hour:02}:00,{{0}}\n" for hour in range(24))
 
 
@@ -92,6 +116,23 @@ def controllers(folder, kw):
     return cases
 
 
+def unopened(folder, kw, logged):
+    """`logged` stays open, so its changes stay in the write-ahead log."""
+    with closing(sqlite3.connect(folder / "kw 1")) as plain:
+        for database in (plain, logged):
+            database.executescript(f"drop table if exists power; create table power as select {kw} as kw")
+    write(folder / "data/kw.txt", str(kw))
+    write(folder / "sized/file", "x" * kw)
+    for one in (10, 40, 45):
+        write(folder / f"files/{one}", "")
+        write(folder / f"folders/{one}/file", "")
+        for kind in ("files", "folders"):
+            os.utime(folder / f"{kind}/{one}", (1e9, 1e9 + (one == kw)))
+    for name, expression in UNOPENED.items():
+        write(folder / f"{name}.py", SHIFTER.format(kw=expression) + UNOPENED_TOOLS)
+    return [{"name": name, "controller.name": str(folder / f"{name}.py")} for name in UNOPENED]
+
+
 def other_inputs(folder, scale):
     """A day of 100 kW at a price from a file, and a shed of 10 kW on a schedule from a file, at $0.10."""
     write(folder / "tariff/tariff.toml", 'price_file = "market/prices.csv"')
@@ -118,14 +159,18 @@ def check_resuming(folder, monkeypatch, out, **how):
         assert result.failures == {}
         return result.summary, dict(zip(result.table["name"], result.table["bill_usd"], strict=True))
 
-    cases = controllers(folder, 10) + other_inputs(folder, 1)
-    before = dict.fromkeys(READ | APPEARING, 348) | {"prices": 240, "schedule": 4.8}
+    (home := folder / "unopened").mkdir()
+    logged = sqlite3.connect(home / "logged")
+    logged.execute("pragma journal_mode = wal")
+    cases = controllers(folder, 10) + other_inputs(folder, 1) + unopened(home, 10, logged)
+    before = dict.fromkeys(READ | APPEARING | UNOPENED, 348) | {"prices": 240, "schedule": 4.8}
     assert swept(cases)[1] == pytest.approx(before)
     write(folder / "beside-it/notes.txt", "No case reads this.")
     summary, bills = swept(cases)
     assert (summary["reused"], bills) == (len(cases), pytest.approx(before))
-    summary, bills = swept(controllers(folder, 40) + other_inputs(folder, 5))
-    assert bills == pytest.approx(dict.fromkeys(READ | APPEARING, 312) | {"prices": 1200, "schedule": 24})
+    summary, bills = swept(controllers(folder, 40) + other_inputs(folder, 5) + unopened(home, 40, logged))
+    logged.close()
+    assert bills == pytest.approx(dict.fromkeys(READ | APPEARING | UNOPENED, 312) | {"prices": 1200, "schedule": 24})
     assert summary["input_hashes"]["file params.py"] == hashlib.sha256(b"KW = 40").hexdigest()
 
 
@@ -136,6 +181,19 @@ def test_a_resumed_sweep_notices_every_input_and_no_other_file(tmp_path, monkeyp
 def test_also_on_a_worker_that_cannot_see_the_files(tmp_path, monkeypatch):
     with cluster(tmp_path, workers=1, blind_to=tmp_path / "site") as (address, _):
         check_resuming(tmp_path / "site", monkeypatch, tmp_path / "out", scheduler=address)
+
+
+def test_watched_functions_behave_as_usual(tmp_path, monkeypatch):
+    from cosim.file_record import recording
+
+    (tmp_path / "gone").mkdir()
+    monkeypatch.chdir(tmp_path / "gone")
+    (tmp_path / "gone").rmdir()
+    with recording():
+        functions = [os.path.exists, os.path.isfile, os.path.lexists, os.stat, os.getcwd]
+        assert pickle.loads(pickle.dumps(functions)) == copy.deepcopy(functions) == functions
+        assert not os.path.lexists("a")
+        assert not Path("a").exists()
 
 
 def are_hashed(result, folder, *files):

@@ -4,18 +4,30 @@
 # ruff: noqa: PTH112, PTH113, PTH118, PTH120, PTH208
 
 import os
+import stat
 import zlib
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path, PurePath
-from typing import Any
+from typing import Any, NamedTuple
 
 from cosim.errors import CosimError, InputError
 from cosim.file_events import Action
 from cosim.file_record import Fact, observe
 from cosim.files import cache_folder, data_set_copies, read_bytes
 from cosim.libraries import as_prefixes, is_within
+from cosim.named_files import files_named
 
 _DRIVE = "%3A"  # a folder's name cannot hold the colon of a Windows drive
+
+
+class _Entry(NamedTuple):
+    """A file or folder on the client."""
+
+    is_folder: bool
+    size_bytes: int
+    modified_ns: int
+    compressed: bytes | None = None
 
 
 class Mirror:
@@ -24,6 +36,7 @@ class Mirror:
     def __init__(self, root: str, ask: Callable[..., Any]) -> None:
         self._root, self._ask = os.path.realpath(root), ask
         self._fetched: set[tuple[str, bool]] = set()
+        self._folder_times_ns: dict[Path, int] = {}
         self._data_sets: dict[str, str] = {}
         self._workers_own = as_prefixes(cache_folder().absolute() / "data")
         self.fault: CosimError | None = None
@@ -48,6 +61,9 @@ class Mirror:
         self._workers_own += as_prefixes(*(path.parent for path in copies))
         return copies
 
+    def files_named(self, folder: str, names: set[str]) -> list[str]:
+        return list(self._ask(files_named, self._clients_path(folder), names))
+
     def hear(self, action: Action, subject: str) -> None:
         try:
             self._prepare_for(action, subject)
@@ -56,7 +72,7 @@ class Mirror:
             raise
 
     def _prepare_for(self, action: Action, subject: str) -> None:
-        if action in ("data set", "working folder", "follow link") or self._is_workers_own(subject):
+        if action in ("data set", "working folder", "follow link", "time") or self._is_workers_own(subject):
             return
         if (here := self.path(subject)) != subject:
             if action == "read":
@@ -73,17 +89,26 @@ class Mirror:
         if (here, with_entries) in self._fetched:
             return
         self._fetched.add((here, with_entries))
-        found, path = self._ask(_look_at, self._clients_path(here), with_entries), Path(here)
-        if isinstance(found, bytes) and not with_entries:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(zlib.decompress(found))
-        elif isinstance(found, dict):
+        for name, entry in self._ask(_look_at, self._clients_path(here), with_entries).items():
+            self._create(Path(here, name), entry)
+        for folder in (Path(here), *Path(here).parents):  # a new entry changes its folder's time
+            if (time_ns := self._folder_times_ns.get(folder)) is not None:
+                os.utime(folder, ns=(time_ns, time_ns))
+
+    def _create(self, path: Path, entry: _Entry) -> None:
+        """A file that has only been listed has its size and time, and gets its content when it is touched."""
+        if entry.is_folder:
             path.mkdir(parents=True, exist_ok=True)
-            for name, is_folder in found.items():  # a file stays empty until it is touched
-                if is_folder:
-                    (path / name).mkdir(exist_ok=True)
-                elif not (path / name).exists():
-                    (path / name).touch()
+            self._folder_times_ns[path] = entry.modified_ns
+        elif entry.compressed is not None:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(zlib.decompress(entry.compressed))
+        elif path.exists():
+            return
+        else:
+            with path.open("wb") as file:
+                file.truncate(entry.size_bytes)
+        os.utime(path, ns=(entry.modified_ns, entry.modified_ns))
 
     def clients_facts(self, facts: Iterable[Fact]) -> list[Fact]:
         translated = []
@@ -119,8 +144,18 @@ class Mirror:
             )
 
 
-def _look_at(path: str, with_entries: bool) -> bytes | dict[str, bool] | None:
-    """On the client: a file's compressed content, or whether each of a folder's entries is a folder."""
+def _look_at(path: str, with_entries: bool) -> dict[str, _Entry]:
+    """On the client: what is at the path, under the name "", and then the entries of a folder that is listed."""
     if os.path.isdir(path):
-        return {name: os.path.isdir(os.path.join(path, name)) for name in os.listdir(path)} if with_entries else {}
-    return zlib.compress(read_bytes(Path(path)), 1) if os.path.isfile(path) else None
+        names = os.listdir(path) if with_entries else []
+        return {name: _entry(os.path.join(path, name)) for name in ("", *names)}
+    if with_entries or not os.path.isfile(path):
+        return {}
+    return {"": _entry(path)._replace(compressed=zlib.compress(read_bytes(Path(path)), 1))}
+
+
+def _entry(path: str) -> _Entry:
+    with suppress(OSError):
+        status = Path(path).stat()
+        return _Entry(stat.S_ISDIR(status.st_mode), status.st_size, status.st_mtime_ns)
+    return _Entry(False, 0, 0)  # a broken link
