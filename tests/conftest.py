@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 from cosim.inputs.datasets import DataMissing
+from cosim.optimize.solver import new_highs, run_highs
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -40,6 +41,12 @@ def isolated(tmp_path_factory):
         patch.setenv("COSIM_OFFLINE", "1")
         patch.setenv("COSIM_TRANSITION", "off")
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_solver_thread():
+    """A process's first solve fixes HiGHS's threads, and a test's own solve through cvxpy would choose more."""
+    run_highs(new_highs())
 
 
 def skip_unless_in_ci(reason):

@@ -76,7 +76,9 @@ TOLERANCES = {
     | {"*annual_cost_usd": 0.001, "*emissions_kg": 0.001, "*": 0.04},
     "reproduce-pnnl": any_value("points.sum.ice_*", "points.sum.battery_kw", "*.gap", "spread")
     | {"*annual_cost_usd": 0.003, "*emissions_kg": 0.001, "*": 0.03},
-    "campus": any_value("*gap", "*.start_*usd", "dispatch.sum.absorption-*") | {"*.cost_usd": 0.001, "*": 0.01},
+    # The release's point within its gap of 5 % also depended on HiGHS's number of threads, which is one today.
+    "campus": any_value("*gap", "*.start_*usd", "dispatch.sum.absorption-*", "dispatch.sum.battery_kw")
+    | {"*.cost_usd": 0.002, "*": 0.01},
 }
 
 # A validation enlarges the chiller until comfort holds, so another controller may need fewer attempts.
