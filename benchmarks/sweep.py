@@ -20,7 +20,7 @@ import cosim
 from cosim.inputs.scenario_file import as_toml
 
 ONE_THREAD = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # as Dask's nanny would set
-SETTLED_CASES, SMALL_CASES = 200, 400  # a worker's memory rises fastest in its first cases
+SETTLED_CASES, SMALL_CASES = 200, 1000  # a worker grows fastest in its first cases, and then in uneven jumps
 
 
 def machines_own_ratio(scenario_file):
