@@ -1,6 +1,6 @@
-"""Sizing by what is delivered, on the benchmark's five real meters in hourly steps. It takes 45 minutes.
+"""Sizing by what is delivered, on the benchmark's five real meters in hourly steps. It takes 90 minutes.
 
-Name parts to run only those: sites, grid, life, time. The meters and tariffs are looked for under COSIM_DATA.
+Name parts to run only those: sites, grid, held-out, life, time. Meters and tariffs are looked for under COSIM_DATA.
 """
 
 import sys
@@ -36,8 +36,10 @@ def inputs(site, tariff):
     return [METERS[name].fetch() for name in SITES[site]], data_set_copies(TARIFFS[tariff])[0], keys
 
 
-def sized(site, tariff, out=None, **options):
+def sized(site, tariff, folder=None, **options):
+    """In a `folder`, a search that was run before is read back."""
     files, tariff_file, keys = inputs(site, tariff)
+    out = folder and folder / f"{site}-{tariff[:3]}"
     started_s = time.perf_counter()
     summary = cosim.size(files, tariff=tariff_file, overrides=keys, out=out, workers=2, **options).summary
     return summary, time.perf_counter() - started_s
@@ -61,7 +63,7 @@ def closed_loop(site, tariff, all_sizes):
 
 def sites(folder):
     for site, tariff in product(SITES, TARIFFS):
-        summary, seconds = sized(site, tariff, folder / f"{site}-{tariff[:3]}", delivered=True)
+        summary, seconds = sized(site, tariff, folder, delivered=True)
         best = summary["delivered"]
         low_usd, high_usd = best["npv_range_usd"]
         print(
@@ -73,25 +75,35 @@ def sites(folder):
         )
 
 
-def grid(folder):
+def against_grid(folder, site, tariff):
     """The grid is laid around the search's choice, but half a step off it, so that it does not hold that choice."""
-    best = sized("music", "SDG&E", folder / "music-SDG", delivered=True)[0]["delivered"]
+    best = sized(site, tariff, folder, delivered=True)[0]["delivered"]
     kwh, kw = best["sizes"]["battery_kwh"] * 1.12**0.5, best["sizes"]["battery_kw"] * 1.15**0.5
     all_sizes = [
         best["sizes"] | {"battery_kwh": float(kwh * a), "battery_kw": float(kw * b)}
         for a, b in product(KWH_FACTORS, KW_FACTORS)
     ]
-    designs = [one.figures for one in closed_loop("music", "SDG&E", all_sizes)]
+    designs = [one.figures for one in closed_loop(site, tariff, all_sizes)]
     print(np.reshape([round(one["npv_usd"]) for one in designs], (len(KWH_FACTORS), -1)))
     top = max(designs, key=lambda one: one["npv_usd"])
-    print(f"search: {battery(best)}, ${best['npv_usd']:,.0f}")
+    print(f"{site}, {tariff}, search: {battery(best)}, ${best['npv_usd']:,.0f}")
     print(f"best of {len(designs)}: {battery(top)}, ${top['npv_usd']:,.0f}")
     print(f"ratio {best['npv_usd'] / top['npv_usd']:.4f}", flush=True)
 
 
+def grid(folder):
+    against_grid(folder, "music", "SDG&E")
+
+
+def held_out(folder):
+    """No grid of these cases was seen while the search was designed. Do not tune it on them."""
+    against_grid(folder, "hopkins", "SDG&E")
+    against_grid(folder, "library", "Con Edison")
+
+
 def life(folder):
     """The cash flow takes later years from the perfect-foresight plan. Here they run in closed loop instead."""
-    best = sized("music", "SDG&E", folder / "music-SDG", delivered=True)[0]["delivered"]
+    best = sized("music", "SDG&E", folder, delivered=True)[0]["delivered"]
     rows = [best["cash_flow"][year] for year in (5, 10, 15)]
     first_health, kwh = best["cash_flow"][1]["battery_health"], best["sizes"]["battery_kwh"]
     aged = [best["sizes"] | {"battery_kwh": kwh * row["battery_health"] / first_health} for row in rows]
@@ -108,7 +120,7 @@ def seconds(folder):
 
 
 if __name__ == "__main__":
-    parts = {"sites": sites, "grid": grid, "life": life, "time": seconds}
+    parts = {"sites": sites, "grid": grid, "held-out": held_out, "life": life, "time": seconds}
     with tempfile.TemporaryDirectory() as scratch:
         for name in sys.argv[1:] or parts:
             parts[name](Path(scratch))
