@@ -18,6 +18,10 @@ class RunError(CosimError):
     """A run failed. The command exits with 1."""
 
 
+class SnapshotUnavailable(RunError):
+    """An emulator cannot save or restore a state. The loop then reaches that state by repeating the steps."""
+
+
 def optional_module(name: str, extra: str) -> Any:
     try:
         return import_module(name)

@@ -1,15 +1,17 @@
 """What passes between the loop, a controller and an emulator."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any, ClassVar, Protocol, runtime_checkable
 
 import numpy as np
+import pandas as pd
 
 from cosim.arrays import Floats
 from cosim.devices.campus.device import Campus
 from cosim.devices.zone.device import Zone
+from cosim.errors import RunError, SnapshotUnavailable
 from cosim.exchange import Command, Reading
 from cosim.inputs.scenario import Building, ControllerSettings, Scenario
 from cosim.inputs.series import Series
@@ -35,11 +37,14 @@ __all__ = [
     "Plant",
     "Rates",
     "Reading",
+    "Restorable",
     "Scenario",
     "Setup",
+    "SnapshotUnavailable",
     "Survey",
     "Timeline",
     "Weather",
+    "WhatIf",
 ]
 
 
@@ -117,6 +122,25 @@ class History:
 
 
 @dataclass(frozen=True, kw_only=True)
+class WhatIf:
+    """What a sequence of actions would lead to."""
+
+    timeseries: pd.DataFrame
+    """A row for each action, with the columns of the run's own time series."""
+    cost_usd: float
+    """The rise of the bill, with any new peak's demand charge, and the wear. What the stores hold is not valued."""
+    state: Mapping[str, float]
+    """Of every device after the last action, such as `battery_soc`."""
+
+
+def _no_what_if(actions: Iterable[Action]) -> WhatIf:
+    raise RunError(
+        "what_if shows the true future, so a controller must declare it: set uses_what_if = True on its class or "
+        "function. Its results are then labelled like those of a perfect forecast."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class Observation:
     """What a controller knows at the start of a step."""
 
@@ -144,6 +168,8 @@ class Observation:
     """Those of the whole period as they are known now, if prices are not all known at the start."""
     battery_health: float = 1.0
     """The share of the battery's `energy_kwh` that ageing has left."""
+    what_if: Callable[[Iterable[Action]], WhatIf] = _no_what_if
+    """Tries an action for each coming step on a branch of the run. The controller must set `uses_what_if = True`."""
 
 
 class Controller(Protocol):
@@ -188,6 +214,8 @@ class Survey:
     """Signs that an input is wrong, such as weather that does not explain the load."""
     series: tuple[Series, ...] = field(default=(), repr=False, compare=False)
     """What it read from the user's files, the electric load first."""
+    actuator_ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """For those of `actuators` that have one. A value outside it is clipped."""
 
 
 class Emulator(Protocol):
@@ -214,6 +242,21 @@ class Emulator(Protocol):
 
     def close(self) -> None:
         """Called at the end of every run, whole or not."""
+
+
+@runtime_checkable
+class Restorable(Protocol):
+    """An emulator that can save its state. Any other is restored by repeating its steps from the start.
+
+    Its own class must define `snapshot`, since an inherited one would not know of a subclass's state. Either method
+    may raise `SnapshotUnavailable`, and the steps are then repeated.
+    """
+
+    def snapshot(self) -> Any:
+        """Its state between two steps. If that has a `close` method, it is called once the state is not needed."""
+
+    def restore(self, snapshot: Any) -> None:
+        """It may be called many times with one snapshot, and also after `finish` and `close`."""
 
 
 @runtime_checkable

@@ -29,6 +29,8 @@ from cosim.tariff.tariff import ByHour, Hour, hourly_values
 from cosim.timeline import Timeline
 from cosim.units import F_PER_K
 
+from .saved_state import SavedState
+
 
 class CampusOptions(Building, LoadOptions):
     load: InputFile | None = None
@@ -162,6 +164,12 @@ class CampusEmulator:
 
     def step(self, command: Command) -> Reading:
         return self._run.step(command)
+
+    def snapshot(self) -> SavedState:
+        return SavedState(self)
+
+    def restore(self, snapshot: SavedState) -> None:
+        snapshot.restore(self)
 
     def finish(self) -> dict[str, Any]:
         return {}

@@ -29,6 +29,7 @@ from cosim.section import beside_scenario
 from cosim.timeline import Timeline
 
 from .container_model import HEATER_KW, ZONE, Enclosure, container_model
+from .saved_state import SavedState
 
 _NAMED_LOADS = ("sandia-warehouse", "doe-warehouse")
 _POINTS = Points(
@@ -162,7 +163,8 @@ class Container:
             model = container_model(self._options, plant.battery.energy_kwh, self._weather, timeline)
             meter_facility(model)
             points = _POINTS_WITH_CELLS if plant.battery.ageing and self._options.cell_heat_kj_per_kwh_k else _POINTS
-            self._engine = Engine.for_model(model, self._weather.epw_text(timeline), points, timeline.step_minutes)
+            epw_text, history_steps = self._weather.epw_text(timeline), self._period.history_steps_in(timeline)
+            self._engine = Engine.for_model(model, epw_text, points, timeline.step_minutes, history_steps=history_steps)
 
     def step(self, command: Command) -> Reading:
         site_kw, options = next(self._site_kw), self._options
@@ -179,6 +181,12 @@ class Container:
             cell_c=values.get("cell_c", air_c),
             extras={"hvac_kw": hvac_kw, "zone_c": air_c, "heating_setpoint_c": setpoint_c, "battery_heat_kw": heat_kw},
         )
+
+    def snapshot(self) -> SavedState:
+        return SavedState(self)
+
+    def restore(self, snapshot: SavedState) -> None:
+        snapshot.restore(self)
 
     def finish(self) -> dict[str, Any]:
         return closing_details(self._engine, self._steps) if self._engine else {}

@@ -1,6 +1,7 @@
 """Any FMI 2.0 or 3.0 co-simulation FMU as the building."""
 
 import math
+from copy import copy
 from dataclasses import dataclass, fields
 from datetime import date
 from typing import Any, ClassVar
@@ -9,11 +10,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from cosim.arrays import Floats
-from cosim.errors import InputError, RunError, suggest
+from cosim.errors import InputError, RunError, SnapshotUnavailable, suggest
 from cosim.files import read_bytes, sha256
 from cosim.fmi.archive import Archive
 from cosim.fmi.freezing import FreezeWatch
-from cosim.fmi.instance import Instance
+from cosim.fmi.instance import FmuState, Instance
 from cosim.fmi.variables import Element, Setting, settings
 from cosim.inputs.scenario import Building, Scenario
 from cosim.inputs.weather import Weather
@@ -59,6 +60,16 @@ class _Point:
     element: Element
     factor: float
     offset: float
+
+
+@dataclass(frozen=True)
+class _Snapshot:
+    state: FmuState
+    steps_done: int
+    freeze_watch: FreezeWatch
+
+    def close(self) -> None:
+        self.state.close()
 
 
 class Fmu:
@@ -184,15 +195,21 @@ class Fmu:
         else:
             self._start_s = (timeline.start - date(timeline.start.year, 1, 1)).days * 86400.0
         self._timeline, self._steps_done, self._freeze_watch = timeline, 0, FreezeWatch(timeline)
+        self._parameters = self._parameter_settings(values)
+        self._instantiate()
+
+    def _instantiate(self) -> Instance:
+        archive = self._archive
         self._instance = Instance(archive, self._options.timeout_s)
         self._positions = self._instance.start(
             self._start_s,
-            self._start_s + timeline.days * 86400,
-            self._parameter_settings(values),
+            self._start_s + self._timeline.days * 86400,
+            self._parameters,
             settings({}, self._all_inputs),
             [one for one in archive.variables.distinct("output") if one.is_number and one.size]
             + [point.element.variable for point in self._outputs.values()],
         )
+        return self._instance
 
     def _parameter_settings(self, values: dict[str, float]) -> list[Setting]:
         elements = {self._archive.variables.element(name, "parameters", "parameter"): values[name] for name in values}
@@ -231,6 +248,23 @@ class Fmu:
                 self._substeps if name.endswith(("_hours", "_kh")) else 1
             )
         return Reading(**{name: values.pop(name) for name in _READINGS if name in values}, extras=values)
+
+    def snapshot(self) -> _Snapshot:
+        assert self._instance
+        return _Snapshot(self._instance.get_state(), self._steps_done, copy(self._freeze_watch))
+
+    def restore(self, snapshot: _Snapshot) -> None:
+        instance = self._instance
+        assert instance
+        if not (
+            isinstance(snapshot.state.saved, bytes) or (snapshot.state.instance is instance and instance.is_running)
+        ):
+            raise SnapshotUnavailable(f"{self._options.file.name} cannot serialise its state, which has ended with it.")
+        if not instance.is_running:
+            instance.close()
+            instance = self._instantiate()
+        instance.set_state(snapshot.state)
+        self._steps_done, self._freeze_watch = snapshot.steps_done, copy(snapshot.freeze_watch)
 
     def finish(self) -> dict[str, Any]:
         assert self._instance

@@ -18,7 +18,7 @@ from cosim.energyplus.design_days import design_days
 from cosim.energyplus.engine import Engine, Points
 from cosim.energyplus.facility import FACILITY_METERS, UNMET_VARIABLES, closing_details, meter_facility, unmet_hours
 from cosim.energyplus.ice_plant import ICE_ACTUATORS, ICE_VARIABLES, add_ice_plant
-from cosim.energyplus.model import engine_version, set_run_period
+from cosim.energyplus.model import engine_version, only, set_run_period
 from cosim.errors import InputError
 from cosim.files import cached_json, sha256
 from cosim.inputs.scenario import Building, Scenario
@@ -28,6 +28,7 @@ from cosim.protocols import Command, Reading, Survey
 from cosim.timeline import Timeline
 
 from .office_model import CHILLER, FLOOR_AREA_M2, ROOMS_M2, TANK_BRANCH, USUAL_SETPOINTS_C, office_model
+from .saved_state import SavedState
 
 _PLANT_VARIABLES = {
     "chiller_cooling_w": ("Chiller Evaporator Cooling Rate", CHILLER),
@@ -48,11 +49,14 @@ _FIXED_HOLIDAYS = ((1, 1), (7, 4), (11, 11), (12, 25))
 # The tower's water is never quite as modelled, so the tank steps in just before the chiller runs out.
 _ASSIST_SHARE = 0.99
 _FIT_DAYS = 21
+_ROOM_SETPOINTS = [f"{room.lower()}_setpoint_c" for room in ROOMS_M2]
+_ROOM_TEMPERATURES = [f"{room.lower()}_c" for room in ROOMS_M2]
 _ROOM_SHARES = np.array(list(ROOMS_M2.values())) / sum(ROOMS_M2.values())
 
 
 class OfficeOptions(Building):
     comfort_band_c: tuple[Annotated[float, Field(ge=21.5, le=24)], Annotated[float, Field(ge=24, le=28)]] = (22.0, 25.0)
+    zone_setpoints: bool = False
 
 
 class LargeOffice:
@@ -73,17 +77,20 @@ class LargeOffice:
             raise InputError('site.weather is missing. The large office needs it: "chicago", say, or an EPW file.')
         assert isinstance(scenario.building, OfficeOptions)
         self._scenario, self._weather, self._period = scenario, weather, scenario.period
-        self._band_c = scenario.building.comfort_band_c
+        self._band_c, self._is_by_zone = scenario.building.comfort_band_c, scenario.building.zone_setpoints
         self._engine: Engine | None = None
 
     def survey(self) -> Survey:
         days, source = design_days(self._weather)
         peak_kw = cached_json("office-peak", self._weather.digest + repr(days), self._size_chiller_kw)
         timeline = self._period.timeline.extended(self._period.history_days)
+        by_zone = dict.fromkeys(_ROOM_SETPOINTS, self._band_c) if self._is_by_zone else {}
         return Survey(
             history_days=self._period.history_days,
             peak_cooling_kw=peak_kw,
             cooling_range_c=self._band_c,
+            actuators=tuple(by_zone),
+            actuator_ranges=by_zone,
             floor_area_m2=FLOOR_AREA_M2,
             holidays=_holidays(timeline.start.year, timeline.last_day.year),
             notes=(f"The office is sized from {source}; its design cooling peak is {peak_kw:,.0f} kW.",),
@@ -96,6 +103,7 @@ class LargeOffice:
         model = office_model(self._weather, Chiller())
         timeline = Timeline(date(2017, 7, 1), 1, 15)  # any day will do, since the design days set the size
         set_run_period(model, timeline)
+        only(model, "SimulationControl")["run_simulation_for_weather_file_run_periods"] = "No"
         with Engine.for_model(model, self._weather.epw_text(timeline)) as engine:
             engine.finish()
             sizes_w = re.findall(r"Design Size Reference Capacity \[W\], *([\d.]+)", engine.output("eplusout.eio"))
@@ -133,34 +141,41 @@ class LargeOffice:
         thermostats = {room: ("Zone Temperature Control", "Cooling Setpoint", room) for room in ROOMS_M2}
         rooms = {room: ("Zone Mean Air Temperature", room) for room in ROOMS_M2}
         points = Points(thermostats, FACILITY_METERS, UNMET_VARIABLES | rooms, _PLANT_VARIABLES)
-        if plant.ice:
-            add_ice_plant(model, plant.ice, TANK_BRANCH)
+        # An idle ice plant changes no reading, and lets a run without ice share its history with those that have it.
+        if tank := plant.ice or (self._scenario.ice and self._scenario.ice.installed()):
+            add_ice_plant(model, tank, TANK_BRANCH)
             points = replace(
                 points, actuators=thermostats | ICE_ACTUATORS, system_variables=_PLANT_VARIABLES | ICE_VARIABLES
             )
         self._assist_above_kw = iter(plant.chiller.available_kw(wetbulb_c) * _ASSIST_SHARE)
         self._is_open, self._hours = iter(_open_steps(timeline).tolist()), timeline.step_hours
         self._steps = timeline.steps
-        self._engine = Engine.for_model(model, self._weather.epw_text(timeline), points, timeline.step_minutes)
+        epw_text, history_steps = self._weather.epw_text(timeline), self._period.history_steps_in(timeline)
+        self._engine = Engine.for_model(model, epw_text, points, timeline.step_minutes, history_steps=history_steps)
 
     def step(self, command: Command) -> Reading:
         assert self._engine
         assist_above_kw, is_open = next(self._assist_above_kw), next(self._is_open)
         setpoint_c = command.cooling_setpoint_c if is_open else None
+        setpoints_c = [command.actuators.get(name, setpoint_c) if is_open else None for name in _ROOM_SETPOINTS]
+        limit_kw = max(command.ice_assist_kw, command.ice_discharge_kw)
         values = self._engine.step(
             {
-                **dict.fromkeys(ROOMS_M2, setpoint_c),
+                **dict(zip(ROOMS_M2, setpoints_c, strict=True)),
                 "ice_charge_w": command.ice_charge_kw * 1000,
                 "ice_discharge_w": command.ice_discharge_kw * 1000,
-                "ice_limit_w": max(command.ice_assist_kw, command.ice_discharge_kw) * 1000,
+                "ice_limit_w": limit_kw * 1000,
                 "assist_above_w": float(assist_above_kw) * 1000,
-                "chiller_least_w": command.chiller_least_kw * 1000,
+                "chiller_least_w": command.chiller_least_kw * 1000 if limit_kw else 0.0,
             }
         )
         discharge_kw = values.get("ice_discharge_w", 0.0) / 1000
         chiller_w = values["compressor_w"] + values["tower_fan_w"] + values["condenser_pump_w"]
         rooms_c, (coldest_c, warmest_c) = np.array([values[room] for room in ROOMS_M2]), USUAL_SETPOINTS_C
         miss_k = np.maximum(np.maximum(rooms_c - warmest_c, coldest_c - rooms_c), 0) @ _ROOM_SHARES
+        held_c, by_zone = [warmest_c if one is None else one for one in setpoints_c], {}
+        if self._is_by_zone:
+            by_zone = dict(zip(_ROOM_TEMPERATURES + _ROOM_SETPOINTS, rooms_c.tolist() + held_c, strict=True))
         return Reading(
             building_kw=values["facility_w"] / 1000,
             cooling_kw=values["chiller_cooling_w"] / 1000 + discharge_kw,
@@ -174,11 +189,18 @@ class LargeOffice:
                 "ice_chiller_electric_kw": values.get("ice_chiller_electric_w", 0.0) / 1000,
                 "chilled_water_c": values["supply_c"],
                 "indoor_c": float(rooms_c @ _ROOM_SHARES),
-                "cooling_setpoint_c": warmest_c if setpoint_c is None else setpoint_c,
+                "cooling_setpoint_c": held_c[0] if len(set(held_c)) == 1 else float(held_c @ _ROOM_SHARES),
                 "is_open": int(is_open),
                 "discomfort_kh": float(miss_k) * self._hours * is_open,
+                **by_zone,
             },
         )
+
+    def snapshot(self) -> SavedState:
+        return SavedState(self)
+
+    def restore(self, snapshot: SavedState) -> None:
+        snapshot.restore(self)
 
     def finish(self) -> dict[str, Any]:
         assert self._engine

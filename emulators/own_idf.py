@@ -34,6 +34,7 @@ from .own_idf_points import (
     sensor_columns,
     variable_kinds,
 )
+from .saved_state import SavedState
 
 _DEFAULT_STEPS_PER_HOUR = 6  # the engine's own
 _NEVER_W = 1e15
@@ -116,12 +117,19 @@ class OwnIdf:
                     limits[field] = max(limits.get(field, 0), fewest)
         return model
 
-    def _launch(self, model: Model, timeline: Timeline, kinds: dict[str, str], tank: IceTank | None = None) -> Engine:
+    def _launch(
+        self,
+        model: Model,
+        timeline: Timeline,
+        kinds: dict[str, str],
+        tank: IceTank | None = None,
+        history_steps: int | None = None,
+    ) -> Engine:
         if self._loop and (tank := tank or self._idle_tank):
             self._loop.add_ice(model, tank)
         exchanged = points(model, self._options, kinds, self._loop, self._heat, bool(self._loop and tank))
-        minutes = self._scenario.period.step_minutes
-        return Engine.for_model(model, self._weather.epw_text(timeline), exchanged, minutes, files=self._source.files)
+        epw_text, minutes, files = self._weather.epw_text(timeline), timeline.step_minutes, self._source.files
+        return Engine.for_model(model, epw_text, exchanged, minutes, files=files, history_steps=history_steps)
 
     @cached_property
     def _trial(self) -> _Trial:
@@ -201,7 +209,8 @@ class OwnIdf:
         return notes
 
     def start(self, timeline: Timeline, plant: Plant, wetbulb_c: Floats) -> None:
-        self._engine = self._launch(self._model(timeline), timeline, self._trial["kinds"], plant.ice)
+        history_steps = self._scenario.period.history_steps_in(timeline)
+        self._engine = self._launch(self._model(timeline), timeline, self._trial["kinds"], plant.ice, history_steps)
         self._steps = timeline.steps
 
     def step(self, command: Command) -> Reading:
@@ -213,7 +222,7 @@ class OwnIdf:
                 "ice_discharge_w": command.ice_discharge_kw * 1000,
                 "ice_limit_w": command.ice_discharge_kw * 1000,
                 "assist_above_w": _NEVER_W,
-                "chiller_least_w": command.chiller_least_kw * 1000,
+                "chiller_least_w": command.chiller_least_kw * 1000 if command.ice_discharge_kw else 0.0,
             }
         )
         extras = {"generation_kw": values["generation_w"] / 1000} if "generation_w" in values else {}
@@ -237,6 +246,12 @@ class OwnIdf:
             unmet_hours=unmet_hours(values, self._engine),
             extras=extras,
         )
+
+    def snapshot(self) -> SavedState:
+        return SavedState(self)
+
+    def restore(self, snapshot: SavedState) -> None:
+        snapshot.restore(self)
 
     def finish(self) -> dict[str, Any]:
         assert self._engine

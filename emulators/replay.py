@@ -24,6 +24,8 @@ from cosim.protocols import Command, Reading, Survey
 from cosim.section import Positive, as_paths
 from cosim.timeline import Timeline
 
+from .saved_state import SavedState
+
 # A year on, the same weekday. By then the run has forgotten its days of history, so they tell it nothing of its future.
 _YEAR_DAYS = 52 * 7
 
@@ -167,6 +169,12 @@ class Replay:
         if self._recorded_kw is None:
             return reading
         return replace(reading, extras={"cooling_electric_kw": next(self._recorded_kw), **reading.extras})
+
+    def snapshot(self) -> SavedState:
+        return SavedState(self)
+
+    def restore(self, snapshot: SavedState) -> None:
+        snapshot.restore(self)
 
     def finish(self) -> dict[str, Any]:
         return {}

@@ -2,6 +2,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <stdlib.h>
 #include <string.h>
 
 enum { OK, WARNING, DISCARD, ERROR };
@@ -59,6 +60,36 @@ int fmi3EnterInitializationMode(void *self, bool has_tolerance, double tolerance
 
 int fmi3ExitInitializationMode(void *self) { return OK; }
 int fmi3Terminate(void *self) { return OK; }
+
+int fmi3GetFMUState(void *self, void **state) {
+    *state = memcpy(malloc(sizeof numbers), numbers, sizeof numbers);
+    return OK;
+}
+
+int fmi3SetFMUState(void *self, void *state) {
+    memcpy(numbers, state, sizeof numbers);
+    return OK;
+}
+
+int fmi3FreeFMUState(void *self, void **state) {
+    free(*state);
+    return OK;
+}
+
+int fmi3SerializedFMUStateSize(void *self, void *state, size_t *size) {
+    *size = sizeof numbers;
+    return OK;
+}
+
+int fmi3SerializeFMUState(void *self, void *state, uint8_t *bytes, size_t size) {
+    memcpy(bytes, state, size);
+    return OK;
+}
+
+int fmi3DeserializeFMUState(void *self, const uint8_t *bytes, size_t size, void **state) {
+    *state = memcpy(malloc(size), bytes, size);
+    return OK;
+}
 
 int fmi3DoStep(void *self, double now_s, double step_s, bool final, bool *event, bool *terminate, bool *early, double *reached_s) {
     double *gain = numbers[GAIN], *zones = numbers[ZONES], fault_s = numbers[FAULT_S][0];

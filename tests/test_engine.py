@@ -1,6 +1,7 @@
 """The driver, on a small DOE model in real EnergyPlus."""
 
 import calendar
+import sys
 from datetime import date
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 from cosim import InputError, RunError
 from cosim.energyplus.engine import Engine, Points
 from cosim.energyplus.model import engine_version, set_run_period, strip_outputs, wheel_model
+from cosim.energyplus.shared_history import sharing_histories
 from cosim.inputs.datasets import weather_path
 from cosim.inputs.weather import read_weather
 from cosim.timeline import Timeline
@@ -114,3 +116,22 @@ def test_a_library_that_cannot_be_loaded_is_named(tmp_path, monkeypatch):
     monkeypatch.setenv("COSIM_CACHE", str(tmp_path))
     with pytest.raises(RunError, match=r"library cannot be loaded: .*libstdc\+\+"):
         engine_version()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="EnergyPlus is copied only on Linux")
+@pytest.mark.parametrize("parts_at", [0, 5, 12])
+def test_a_history_is_shared_only_as_far_as_the_same_values_are_set(parts_at, tmp_path):
+    points = Points(
+        actuators={"setpoint_c": ("Zone Temperature Control", "Heating Setpoint", "Office")},
+        zone_variables={"air_c": ("Zone Mean Air Temperature", "Office")},
+    )
+
+    def air_c(warmer_from, **options):
+        with start(points, **options) as engine:
+            return [engine.step({"setpoint_c": 18 + 5 * (step >= warmer_from)})["air_c"] for step in range(24)]
+
+    with sharing_histories(tmp_path):
+        first, second = air_c(99, history_steps=12), air_c(parts_at, history_steps=12)
+    assert second == air_c(parts_at)
+    assert second[:parts_at] == first[:parts_at]
+    assert second[parts_at] > first[parts_at]

@@ -10,6 +10,7 @@ from fmpy.fmi3 import FMU3Slave
 
 import cosim
 from cosim import Action, InputError, RunError
+from cosim.gym import StorageEnv
 
 STARTS = {"Float32": 0.5, "Float64": 2.5, "Boolean": 1, "Enumeration": 2}
 STARTS |= {f"Int{bits}": -bits for bits in (8, 16, 32, 64)} | {f"UInt{bits}": bits for bits in (8, 16, 32, 64)}
@@ -140,3 +141,30 @@ def test_a_request_does_not_wrap_around(site):
 def test_what_cannot_run_is_refused_by_name(site, building, message):
     with pytest.raises(InputError, match=message):
         cosim.check(site(**building))
+
+
+@pytest.mark.parametrize(
+    ("abilities", "repeated_steps"),
+    [
+        ("", [5, 10]),
+        ('canGetAndSetFMUState="true"', [0, 5]),
+        ('canGetAndSetFMUState="true" canSerializeFMUState="true"', [0, 0]),
+    ],
+)
+def test_an_fmu_is_restored_by_its_own_state_calls_as_far_as_it_has_them(site, abilities, repeated_steps):
+    """The box fails a step that does not start at its own time, so a restore that misses its state would show."""
+    table = site(("<CoSimulation", f"<CoSimulation {abilities}"), outputs={"clock": "time"})
+    env = StorageEnv(table | {"battery": {"energy_kwh": 10, "power_kw": 5}})
+    env.reset()
+    for _ in range(5):
+        env.snapshot()  # each is dropped, and freed in the FMU
+        env.step([0])
+    snapshot, counts = env.snapshot(), []
+    for steps in (3, 19):  # the second reaches the end, which terminates the FMU
+        clocks_s = [env.step([0])[4]["clock"] for _ in range(steps)]
+        assert clocks_s == [60 * 86400 + 3600 * hour for hour in range(6, 6 + steps)]
+        env.restore(snapshot)
+        counts.append(env._now.episode.simulation.trail.repeated_steps)
+    assert env.step([0])[4]["clock"] == 60 * 86400 + 6 * 3600
+    env.close()
+    assert counts == repeated_steps

@@ -432,14 +432,57 @@ def test_no_engine_outlives_an_idle_test_or_the_server():
         assert test("PUT", "scenario", time_period="peak_heat_day")["time_period"]["zone_y"] == pytest.approx(
             288.15, abs=0.5
         )
-        engines = server.children()
-        assert len(engines) == 1
+        engines = server.children(recursive=True)
+        assert 1 <= len(engines) <= 3  # with the snapshot of its start and a branch, where they can be had
         assert psutil.wait_procs(engines, 10)[1] == []
         time.sleep(0.2)
         assert test.ask("GET", "kpi").status_code == 400
         Client(url, "container-chicago")("PUT", "initialize", start_time=0, warmup_period=0)
-        engines = server.children()
-    assert (len(engines), psutil.wait_procs(engines, 10)[1]) == (1, [])
+        engines = server.children(recursive=True)
+    assert engines
+    assert psutil.wait_procs(engines, 10)[1] == []
+
+
+def test_a_restored_test_goes_on_as_if_it_had_never_left(url):
+    def charge(test, kw, hours):
+        return [test("POST", "advance", battery_u=1000 * kw, battery_activate=1) for _ in range(hours)][-1]
+
+    def record(test):
+        kpis = {name: value for name, value in test("GET", "kpi").items() if name != "time_rat"}
+        return kpis, test("PUT", "results", point_names=["grid_y", "batterySoc_y"], start_time=0, final_time=1e9)
+
+    span = {"start_time": NOON_S - 3600, "warmup_period": 0, "final_time": NOON_S + 5 * 3600}
+    with Client(url, "shed") as straight, Client(url, "shed") as test:
+        first = straight("PUT", "initialize", **span)
+        state, _ = charge(straight, 10, 2), charge(straight, -5, 4)
+
+        test("PUT", "initialize", **span), charge(test, 30, 1)
+        assert test("PUT", "initialize", **span) == first  # a branch from its warm-up
+        charge(test, 10, 2)
+        snapshot = test("POST", "snapshot")
+        assert snapshot["time"] == NOON_S + 3600
+        charge(test, 25, 4)  # to the test's end
+        assert "has ended" in test.ask("POST", "snapshot").json()["message"]
+        for _ in range(2):
+            assert test("PUT", "restore", snapshot=snapshot["snapshot"]) == state
+            charge(test, -5, 4)
+            assert record(test) == record(straight)
+            test("PUT", "initialize", start_time=NOON_S, warmup_period=0)
+
+        assert straight.ask("PUT", "restore", json=snapshot).status_code == 400
+        test("DELETE", "snapshot", **snapshot)
+        for wrong in (snapshot, {}, {"snapshot": ["x"]}):
+            assert "must be an id" in test.ask("PUT", "restore", json=wrong).json()["message"]
+
+
+def test_a_test_has_a_limited_number_of_snapshots(url):
+    with Client(url, "hourly") as test:
+        snapshots = [test("POST", "snapshot") for _ in range(16)]
+        assert "16 snapshots, which is the limit" in test.ask("POST", "snapshot").json()["message"]
+        test("DELETE", "snapshot", **snapshots[0])
+        test("POST", "snapshot")
+        test("PUT", "step", step=1800)
+        assert "Set the step to a multiple" in test.ask("PUT", "restore", json=snapshots[1]).json()["message"]
 
 
 def test_the_examples(url):

@@ -11,6 +11,8 @@ from cosim import Action
 from cosim.energyplus.user_model import read_model
 from cosim.loop.case import Case
 from cosim.loop.episode import Episode
+from cosim.loop.starts import Starts
+from cosim.loop.trail import LiveLimit
 
 ICE = {"capacity_kwh": 2000, "chiller_kw": 200}
 
@@ -60,7 +62,8 @@ def test_naming_a_loop_asks_nothing_of_the_models_names(tmp_path):
 
 def test_a_run_that_is_cut_short_has_the_balance_of_its_steps(tmp_path):
     table = scenario(tmp_path, chilled_water_loop=LOOP) | {"ice": ICE}
-    episode = Episode(Case.prepare(cosim.load_scenario(table, {"period.days": 300, "period.history_days": 1})), 0)
+    case = Case.prepare(cosim.load_scenario(table, {"period.days": 300, "period.history_days": 1}))
+    episode = Episode(Starts(case, LiveLimit()).simulation_at(0, seed=0))
     for _ in range(4):
         episode.step(Action(ice_kw=-10))
     episode.end()

@@ -1,26 +1,34 @@
-"""The process that hosts EnergyPlus. It runs as a script and imports nothing of cosim, so it starts fast.
+"""The process that hosts EnergyPlus. It imports next to nothing of cosim, so it starts fast.
 
-Pickled messages travel on standard input and output. The engine swallows exceptions in callbacks and
-cannot be stopped cleanly from one, so every abnormal end leaves through os._exit.
+Pickled messages travel on standard input and output, or on a socket once the process has been copied. The engine
+swallows exceptions in callbacks and cannot be stopped cleanly from one, so every end leaves through os._exit.
 """
 
 import os
 import pickle
+import select
 import shutil
 import signal
-import sys
+import socket
 import traceback
 from collections.abc import Callable
-from typing import Any, NoReturn
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, BinaryIO, NoReturn
+
+from cosim.energyplus.child_fork import exit_after_copies, fork_into
 
 WEATHER_RUN = 3  # EnergyPlus's kind_of_sim for a weather-file period
 
 
 class Host:
     def __init__(self) -> None:
-        self.outbox = os.fdopen(os.dup(1), "wb")
+        self.inbox: BinaryIO = os.fdopen(os.dup(0), "rb")
+        self.outbox: BinaryIO = os.fdopen(os.dup(1), "wb")
+        with Path(os.devnull).open("rb") as nothing:
+            os.dup2(nothing.fileno(), 0)
         os.dup2(2, 1)  # the engine's console output must not enter the message stream
-        self.job = pickle.load(sys.stdin.buffer)
+        self.job = pickle.load(self.inbox)
         try:
             from pyenergyplus.api import EnergyPlusAPI
 
@@ -47,7 +55,47 @@ class Host:
 
     def leave_orphaned(self) -> NoReturn:
         shutil.rmtree(self.job["folder"], ignore_errors=True)
-        os._exit(1)
+        exit_after_copies(1)
+
+    def receive(self) -> Any:
+        try:
+            return pickle.load(self.inbox)
+        except (EOFError, OSError):
+            self.leave_orphaned()
+
+    def answer_fork(self, folder: str, asker: BinaryIO, descriptors: set[int]) -> socket.socket | None:
+        """Tell `asker` of a new copy of this process. Only the copy, with its own owner, gets its listener."""
+        try:
+            forked = fork_into(Path(folder), {self.inbox.fileno(), self.outbox.fileno(), *descriptors})
+        except OSError as error:
+            answer: tuple[str, Any] = "unforked", str(error)
+        else:
+            if isinstance(forked, socket.socket):
+                self.meet_owner(folder, forked)
+                return forked
+            answer = "forked", forked
+        with suppress(OSError):  # whoever asked has gone, and the copy will wait for them in vain
+            os.write(asker.fileno(), pickle.dumps(answer))
+        return None
+
+    def meet_owner(self, folder: str, listener: socket.socket) -> None:
+        self.job["folder"] = folder
+        self.inbox.close()
+        self.outbox.close()
+        try:
+            with listener.accept()[0] as connection:
+                self.inbox, self.outbox = connection.makefile("rb"), connection.makefile("wb")
+        except OSError:
+            self.leave_orphaned()
+
+    def stay_as_snapshot(self, listener: socket.socket) -> None:
+        """Stand still, and fork a branch for each process that asks, until the owner goes. Only a branch returns."""
+        with listener:
+            while (owner := self.inbox.fileno()) not in select.select([owner, listener.fileno()], [], [])[0]:
+                with suppress(OSError, EOFError), listener.accept()[0] as visitor, visitor.makefile("rb") as asker:
+                    if own := self.answer_fork(pickle.load(asker), asker, {listener.fileno(), visitor.fileno()}):
+                        return own.close()
+        self.leave_orphaned()
 
     def guarded(self, callback: Callable[[], None]) -> Callable[[Any], None]:
         def call(_state: Any) -> None:
@@ -110,10 +158,9 @@ class Host:
 
     def await_values(self) -> None:
         was_set, self.settings = {handle for handle, _ in self.settings}, []
-        try:
-            values = pickle.load(sys.stdin.buffer)
-        except EOFError:
-            self.leave_orphaned()
+        while isinstance(values := self.receive(), str):  # the folder for a snapshot
+            if listener := self.answer_fork(values, self.outbox, set()):
+                self.stay_as_snapshot(listener)
         if values is None:  # the parent has all its steps, and waits for the output files
             self.live, self.released = False, True
             return
@@ -164,9 +211,9 @@ class Host:
                 runtime.callback_end_system_timestep_after_hvac_reporting(state, self.guarded(self.end_system_step))
             runtime.callback_end_zone_timestep_after_zone_reporting(state, self.guarded(self.end_zone_step))
         self.send("ended", runtime.run_energyplus(state, self.job["arguments"]))
-        os._exit(0)
+        exit_after_copies(0)
 
 
-if __name__ == "__main__":
+def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the parent ends this process
     Host().run()

@@ -1,22 +1,21 @@
 """Step EnergyPlus in a child process. One process per run: the engine cannot be reset safely."""
 
 import json
-import pickle
 import platform
 import re
 import signal
-import subprocess
 import sys
-import tempfile
-import threading
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
-from cosim.errors import InputError, RunError, suggest
+from cosim.energyplus.process import EngineProcess
+from cosim.energyplus.shared_history import Settings, SharedHistory
+from cosim.errors import InputError, RunError, SnapshotUnavailable, suggest
 
 Model = dict[str, dict[str, dict[str, Any]]]
 """An epJSON document: object type, then object name, then field."""
@@ -55,7 +54,7 @@ class Points:
 
 
 class Engine:
-    """One EnergyPlus process, in a temporary folder that `close` removes."""
+    """One simulation, in a temporary folder that `close` removes."""
 
     waited_s: ClassVar[float] = 0.0
     """How long this process has waited for engines, in all."""
@@ -68,42 +67,34 @@ class Engine:
         step_minutes: int = 0,
         zone_steps_per_step: int = 1,
         silence_limit_s: float = SILENCE_LIMIT_S,
+        history_steps: int | None = None,
     ) -> None:
+        """With `history_steps`, it shares its start-up and so many steps with any like it in the same study."""
         _check_c_library()
         self._points = points = points or Points()
         self._reading_names = [*points.meters, *points.zone_variables, *points.system_variables, *points.system_totals]
         self.steps_done = 0
         self.zone_steps_per_step = zone_steps_per_step
         self.zone_step_hours = step_minutes / 60 / zone_steps_per_step
-        self._scratch = tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True)
-        self.folder = Path(self._scratch.name)
-        for name, text in files.items():
-            (self.folder / name).write_text(text, encoding="utf-8")
-        with (self.folder / "console.log").open("wb") as console:
-            self.process = subprocess.Popen(
-                [sys.executable, "-P", str(Path(__file__).with_name("child.py"))],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=console,
-                cwd=self.folder,
-            )
-        assert self.process.stdin and self.process.stdout
-        self._outbox, self._inbox = self.process.stdin, self.process.stdout
-        self._silence_limit_s = silence_limit_s
-        self._waiting_since: float | None = None
-        self._timed_out = False
-        self._closed = threading.Event()
-        threading.Thread(target=self._end_if_silent, daemon=True).start()
-        self._send(
-            {group: list(named.values()) for group, named in vars(points).items()}
-            | {
-                "held": {list(points.actuators).index(name): list(more) for name, more in points.held.items()},
-                "folder": str(self.folder),
-                "arguments": list(arguments),
-                "step_hours": step_minutes / 60,
-                "zone_steps_per_step": zone_steps_per_step,
-            }
-        )
+        self._silence_limit_s, self._files = silence_limit_s, files
+        self._job = {group: list(named.values()) for group, named in vars(points).items()} | {
+            "held": {list(points.actuators).index(name): list(more) for name, more in points.held.items()},
+            "arguments": list(arguments),
+            "step_hours": step_minutes / 60,
+            "zone_steps_per_step": zone_steps_per_step,
+        }
+        self._history = history = None if history_steps is None else SharedHistory.join(files, self._job, history_steps)
+        with ExitStack() as on_failure:
+            if history:
+                on_failure.callback(history.leave)
+            self.process: EngineProcess = (history and history.branch) or EngineProcess.launch(files, self._job)
+            on_failure.callback(self.close)
+            self._end_history_if_due()
+            on_failure.pop_all()
+
+    @property
+    def folder(self) -> Path:
+        return self.process.folder
 
     @classmethod
     def for_model(
@@ -114,26 +105,69 @@ class Engine:
         step_minutes: int = 0,
         silence_limit_s: float = SILENCE_LIMIT_S,
         files: Mapping[str, str] | None = None,
+        history_steps: int | None = None,
     ) -> Self:
         """Start a simulation. Without `step_minutes` it runs to its end unattended."""
         (timestep,) = model["Timestep"].values()
         zone_steps = max(step_minutes * timestep["number_of_timesteps_per_hour"] // 60, 1)
         files = {**(files or {}), "in.epJSON": json.dumps(model), "in.epw": epw_text}
-        return cls(files, ["-w", "in.epw", "in.epJSON"], points, step_minutes, zone_steps, silence_limit_s)
+        arguments = ["-w", "in.epw", "in.epJSON"]
+        return cls(files, arguments, points, step_minutes, zone_steps, silence_limit_s, history_steps)
 
     def step(self, values: Mapping[str, float | None]) -> dict[str, float]:
         """Set the actuators (None or absent: release), advance one step and return the readings."""
-        self._send([values.get(name) for name in self._points.actuators])
-        kind, content = self._receive()
+        settings = [values.get(name) for name in self._points.actuators]
+        readings = self._step_through_history(self._history, settings) if self._history else self._step(settings)
+        return dict(zip(self._reading_names, readings, strict=True))
+
+    def _step(self, settings: Settings) -> list[float]:
+        kind, content = self._ask(settings)
         if kind != "step":
             raise self._failure("failed" if content else "reached the end of its run period too early")
         self.steps_done += 1
-        return dict(zip(self._reading_names, content, strict=True))
+        return cast(list[float], content)
+
+    def _step_through_history(self, history: SharedHistory, settings: Settings) -> list[float]:
+        """The first engine of its kind records its steps. Later ones hand those on, if they are asked the same."""
+        if not history.branch:
+            history.record.append((settings, readings := self._step(settings)))
+        elif history.record[self.steps_done][0] == settings:
+            readings = history.record[self.steps_done][1]
+            self.steps_done += 1
+        else:
+            self._leave_history()
+            return self._step(settings)
+        self._end_history_if_due()
+        return readings
+
+    def _end_history_if_due(self) -> None:
+        if (history := self._history) and self.steps_done == history.steps:
+            if not history.branch:
+                with suppress(SnapshotUnavailable):
+                    history.publish(self.process.fork(self._ask))
+            self._leave_history()
+
+    def _leave_history(self) -> None:
+        """A branch stands at the history's end. An engine that has not got that far must simulate its own steps."""
+        if history := self._history:
+            self._history = None
+            history.leave()
+            if history.branch and self.steps_done < history.steps:
+                history.branch.close()
+                self.process = EngineProcess.launch(self._files, self._job)
+                steps, self.steps_done = history.record[: self.steps_done], 0
+                for settings, _ in steps:
+                    self._step(settings)
+
+    def snapshot(self) -> "EngineSnapshot":
+        """A copy of the simulation that stands still. Raises SnapshotUnavailable on any system but Linux."""
+        self._leave_history()
+        return EngineSnapshot(copy(self), self.process.fork(self._ask))
 
     def finish(self) -> None:
         """Wait for the engine to write its output files."""
-        self._send(None)
-        _, exit_code = self._receive()
+        self._leave_history()
+        _, exit_code = self._ask(None)
         if exit_code:
             raise self._failure("failed")
 
@@ -145,13 +179,9 @@ class Engine:
         return severe_messages(self.output("eplusout.err"))
 
     def close(self) -> None:
-        self._closed.set()
-        self.process.kill()
-        self.process.wait()
-        for pipe in (self._outbox, self._inbox):
-            with suppress(OSError):
-                pipe.close()
-        self._scratch.cleanup()
+        if self._history:
+            self._history.leave()
+        self.process.close()
 
     def __enter__(self) -> Self:
         return self
@@ -159,25 +189,16 @@ class Engine:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _send(self, message: object) -> None:
-        with suppress(OSError):  # a dead child is explained by the next _receive
-            pickle.dump(message, self._outbox)
-            self._outbox.flush()
-
-    def _receive(self) -> tuple[str, Any]:
-        self._waiting_since = started_s = time.monotonic()
+    def _ask(self, message: object) -> tuple[str, Any]:
+        started_s = time.monotonic()
         try:
-            kind, content = pickle.load(self._inbox)
-        except (EOFError, pickle.UnpicklingError):
-            if self._timed_out:
-                raise self._failure(f"gave no answer for {self._silence_limit_s:g} s and was ended") from None
-            code = self.process.wait()
-            if code in _CRASHES and self.severe_messages():  # it goes on after some faults, and trips over them
-                raise self._failure("failed") from None
-            raise self._failure(f"was killed (signal {-code})" if code < 0 else f"died (exit {code})") from None
+            kind, content = self.process.ask(message, self._silence_limit_s)
+        except TimeoutError:
+            raise self._failure(f"gave no answer for {self._silence_limit_s:g} s and was ended") from None
+        except EOFError:
+            raise self._death() from None
         finally:
             Engine.waited_s += time.monotonic() - started_s
-            self._waiting_since = None
         if kind == "unknown":
             raise self._unknown_point(*content)
         if kind == "unloadable":
@@ -186,12 +207,13 @@ class Engine:
             raise self._failure(f"could not exchange data:\n{content}")
         return kind, content
 
-    def _end_if_silent(self) -> None:
-        while not self._closed.wait(min(1.0, self._silence_limit_s)):
-            since = self._waiting_since
-            if since is not None and time.monotonic() - since > self._silence_limit_s:
-                self._timed_out = True
-                self.process.kill()
+    def _death(self) -> RunError:
+        code = self.process.exit_code()
+        if code in (*_CRASHES, None) and self.severe_messages():  # it goes on after some faults, and trips over them
+            return self._failure("failed")
+        if code is None:
+            return self._failure("crashed or was killed")
+        return self._failure(f"was killed (signal {-code})" if code < 0 else f"died (exit {code})")
 
     def _failure(self, what: str) -> RunError:
         messages = self.severe_messages()
@@ -210,6 +232,23 @@ class Engine:
         wanted = ", ".join(point)
         noun = {"actuators": "actuator", "meters": "meter"}.get(group, "variable")
         return InputError(f"The EnergyPlus model has no {noun} '{wanted}'. {suggest(wanted, known)}")
+
+
+@dataclass(frozen=True)
+class EngineSnapshot:
+    """A process that stands at one step. It ends when it is closed or dropped, or when its owner ends."""
+
+    _engine: Engine
+    _process: EngineProcess
+
+    def branch(self) -> Engine:
+        """An engine that goes on from that step, exactly as the original would."""
+        engine = copy(self._engine)
+        engine.process = EngineProcess.branch_of(self._process.folder, self._process)
+        return engine
+
+    def close(self) -> None:
+        self._process.close()
 
 
 def severe_messages(error_file: str) -> list[str]:

@@ -11,13 +11,14 @@ import zipfile
 import zlib
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cosim.arrays import Floats
-from cosim.errors import InputError, RunError
+from cosim.errors import InputError, RunError, SnapshotUnavailable
 from cosim.fmi import processes
 from cosim.fmi.archive import Archive
 from cosim.fmi.energyplus_watch import EnergyPlusWatch
@@ -51,6 +52,7 @@ class Instance:
                 env=os.environ | {"TMPDIR": self._scratch.name},
                 start_new_session=True,
             )
+        self.is_running, self._unneeded_states = True, list[int]()
         self._reader = ThreadPoolExecutor(1)
         self._watch = EnergyPlusWatch(self._process.pid, self._log) if archive.energyplus else None
 
@@ -76,6 +78,7 @@ class Instance:
             # EnergyPlusToFMU keeps the first values that it is given, and would ignore those of the first step.
             "inputs": [] if self._archive.energyplus else inputs,
             "outputs": requests,
+            "has_state_calls": bool(description.coSimulation.canGetAndSetFMUstate),
         }
         self._ask(job, "at its start")
         if self._watch:
@@ -83,13 +86,29 @@ class Instance:
         return positions
 
     def step(self, now_s: float, step_s: float, inputs: list[Setting], when: str) -> Floats:
-        return np.array(self._ask((now_s, step_s, inputs), f"in the step from {when} ({now_s:.0f} s)"))
+        return np.array(self._ask(("step", now_s, step_s, inputs), f"in the step from {when} ({now_s:.0f} s)"))
+
+    def get_state(self) -> "FmuState":
+        interface = self._archive.description.coSimulation
+        if not interface.canGetAndSetFMUstate:
+            raise SnapshotUnavailable(f"{self._archive.path.name} cannot get and set its state.")
+        if unneeded := [self._unneeded_states.pop() for _ in range(len(self._unneeded_states))]:
+            self._ask(("free_states", unneeded), "to free a state")
+        return FmuState(self._ask(("get_state", bool(interface.canSerializeFMUstate)), "to give its state"), self)
+
+    def set_state(self, state: "FmuState") -> None:
+        self._ask(("set_state", state.saved), "to take back a state")
+
+    def drop_state(self, number: int) -> None:
+        """Only noted, since a snapshot may be dropped at any moment, even in the middle of a step."""
+        self._unneeded_states.append(number)
 
     def finish(self) -> None:
-        self._watch = None
+        self._watch, self.is_running = None, False
         self._ask(None, "at its end")
 
     def close(self) -> None:
+        self.is_running = False
         if self._process.returncode is None:
             processes.end_descendants(self._process.pid)
         if os.name == "posix":
@@ -114,6 +133,8 @@ class Instance:
             kind, content = answer.result()
         except (EOFError, pickle.UnpicklingError):
             raise self._failure(f"crashed {doing} (exit {self._process.wait()}).") from None
+        if kind == "refused":
+            raise SnapshotUnavailable(f"{self._archive.path.name} refused {doing}: {content}")
         if kind != "ok":
             raise self._failure(f"failed {doing}: {content}")
         return content
@@ -132,8 +153,20 @@ class Instance:
                 )
 
     def _failure(self, fault: str, severe_lines: str = "") -> RunError:
+        self.is_running = False
         detail = severe_lines or self._log.read_text(encoding="utf-8", errors="replace")[-2000:]
         export = self._archive.energyplus
         if export and export.has_schedule_inputs and "variables.cfg" in severe_lines:
             detail += f"\n{_SCHEDULE_HINT}"
         return RunError(f"{self._archive.path.name} {fault}\n{detail}".rstrip())
+
+
+@dataclass(frozen=True)
+class FmuState:
+    saved: bytes | int
+    """Bytes serve any instance. An FMU that cannot serialise keeps the state itself, under this number."""
+    instance: Instance
+
+    def close(self) -> None:
+        if isinstance(self.saved, int):
+            self.instance.drop_state(self.saved)

@@ -1,5 +1,8 @@
 """A forecast from past measurements, the calendar and the weather forecast. docs/forecasts.md has the method."""
 
+from copy import copy
+from typing import Self
+
 import numpy as np
 
 from cosim.arrays import Floats, Ints
@@ -49,6 +52,10 @@ class Learned:
         days = timeline.extended(days_before=1).times[::per_day]
         self._types, self._weekdays = day_types(days, setup.holidays), np.asarray(days.day_of_week)[1:]
         self._dates, self._trained_days = days.date[1:], 0
+
+    def __deepcopy__(self, memo: object) -> Self:
+        """Training replaces what it has learned and changes none of it, so snapshots can share that."""
+        return copy(self)
 
     def predict(self, past: Series, steps: int) -> Series:
         now = len(past["other_kw"])

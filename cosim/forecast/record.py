@@ -1,5 +1,6 @@
 """What was forecast in a run, to set beside what then happened."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -11,6 +12,9 @@ from cosim.arrays import Floats
 from cosim.timeline import Timeline
 
 BAND_SHARE = 0.8
+
+_Pieces = tuple[int, Floats, "_Pieces"] | None
+"""A first step, the forecast and its band from there on, and the earlier pieces, which copies of a record share."""
 
 
 @dataclass(frozen=True)
@@ -36,8 +40,7 @@ class ForecastRecord:
 
     def __init__(self, timeline: Timeline) -> None:
         self._timeline, self._kept_to = timeline, 0
-        self._kw = np.full((3, timeline.steps), np.nan)
-        self.days_set_aside: dict[date, str] = {}
+        self._pieces: _Pieces = None
 
     def add(self, step: int, load_kw: Floats, scenarios_kw: Floats) -> None:
         per_day = self._timeline.steps_per_day
@@ -46,12 +49,16 @@ class ForecastRecord:
             new, shares = slice(first - step, end - step), [(1 - BAND_SHARE) / 2, (1 + BAND_SHARE) / 2]
             # By this method a further draw falls inside the band as often as stated, however few the scenarios.
             band_kw = np.quantile(scenarios_kw[:, new], shares, axis=0, method="weibull")
-            self._kw[:, first:end], self._kept_to = [load_kw[new], *band_kw], end
+            self._pieces, self._kept_to = (first, np.array([load_kw[new], *band_kw]), self._pieces), end
 
-    def review(self, actual_kw: Floats) -> ForecastReview | None:
+    def review(self, actual_kw: Floats, days_set_aside: Mapping[date, str]) -> ForecastReview | None:
         """None if the controller asked for no forecast."""
         if not self._kept_to:
             return None
-        columns = dict(zip(("forecast_kw", "low_kw", "high_kw"), self._kw[:, : len(actual_kw)], strict=True))
+        kept_kw, pieces = np.full((3, self._timeline.steps), np.nan), self._pieces
+        while pieces:
+            first, piece_kw, pieces = pieces
+            kept_kw[:, first : first + piece_kw.shape[1]] = piece_kw
+        columns = dict(zip(("forecast_kw", "low_kw", "high_kw"), kept_kw[:, : len(actual_kw)], strict=True))
         steps = pd.DataFrame({"actual_kw": actual_kw} | columns, index=self._timeline.times[: len(actual_kw)])
-        return ForecastReview(steps, self.days_set_aside)
+        return ForecastReview(steps, dict(days_set_aside))

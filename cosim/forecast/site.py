@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 from typing import Any, Self
 
@@ -52,20 +54,24 @@ class ForecasterCode:
     def states_error(self) -> bool:
         return bool(getattr(self.code, "states_error", True))
 
-    def build(self, setup: ForecastSetup) -> Callable[[Series, int], Series]:
-        def guarded(function: Callable[..., Any]) -> Callable[..., Any]:
-            inner = self.file.isolated(function) if self.file else function
+    def build(self, setup: ForecastSetup) -> Any:
+        """An instance of the class. A function has none."""
+        return self._guarded(self.code)(setup) if isinstance(self.code, type) else None
 
-            def call(*arguments: Any) -> Any:
-                try:
-                    return inner(*arguments)
-                except (Exception, SystemExit) as error:
-                    cause = f"The forecaster {self.name} raised an exception.\n{users_traceback(error)}"
-                    raise ForecastFailed(cause) from None
+    def predictor(self, instance: Any) -> Callable[[Series, int], Series]:
+        return self._guarded(self.code if instance is None else instance.predict)
 
-            return call
+    def _guarded(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        inner = self.file.isolated(function) if self.file else function
 
-        return guarded(guarded(self.code)(setup).predict if isinstance(self.code, type) else self.code)
+        def call(*arguments: Any) -> Any:
+            try:
+                return inner(*arguments)
+            except (Exception, SystemExit) as error:
+                cause = f"The forecaster {self.name} raised an exception.\n{users_traceback(error)}"
+                raise ForecastFailed(cause) from None
+
+        return call
 
 
 class SiteForecaster:
@@ -81,7 +87,30 @@ class SiteForecaster:
         self._setup = ForecastSetup(weather_forecast=self._weather_forecast, **setup)
         self._weather = WeatherForecast(conditions, self._setup.timeline.step_hours, self._setup.seed)
         self._persistence = Persistence(self._setup)
+        self._instance: Any = None
         self._predict: Callable[[Series, int], Series] | None = None
+
+    @property
+    def days_set_aside(self) -> dict[date, str]:
+        return self._setup.days_set_aside
+
+    def snapshot(self) -> tuple[Any, dict[date, str]]:
+        return self._copy_of(self._instance), dict(self.days_set_aside)
+
+    def restore(self, snapshot: tuple[Any, dict[date, str]]) -> None:
+        self._instance, self._predict = self._copy_of(snapshot[0]), None
+        self.days_set_aside.clear()  # in place, as the forecaster holds it
+        self.days_set_aside.update(snapshot[1])
+
+    def _copy_of(self, instance: Any) -> Any:
+        shared = self, self._setup, *vars(self._setup).values()
+        try:
+            return deepcopy(instance, {id(one): one for one in shared})
+        except Exception as error:
+            raise RunError(
+                f"A snapshot must copy the forecaster {self._code.name}, and cannot: {error}. Give its class a "
+                "__deepcopy__ method."
+            ) from None
 
     def predict(self, other_kw: Floats, cooling_kw: Floats, steps: int) -> dict[str, Floats]:
         """The loads, the weather and both forms of the error. `other_kw` leaves out PV and EV."""
@@ -92,7 +121,9 @@ class SiteForecaster:
         past |= {name: values[:now] for name, values in self._known.items()}
         for values in past.values():
             values.flags.writeable = False
-        self._predict = self._predict or self._code.build(self._setup)
+        if self._predict is None:
+            self._instance = self._code.build(self._setup) if self._instance is None else self._instance
+            self._predict = self._code.predictor(self._instance)
         coming = self._checked(self._predict(past, steps), steps)
         if missing := [name for name in self._wanted if name not in coming]:
             usual = self._persistence.predict(past, steps) if now else dict.fromkeys(missing, np.zeros(steps))

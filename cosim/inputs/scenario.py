@@ -63,6 +63,11 @@ class Period(Section):
     def timeline(self) -> Timeline:
         return Timeline(self.start, self.days, self.step_minutes)
 
+    def history_steps_in(self, timeline: Timeline) -> int:
+        """How many of the timeline's steps lead up to this period. It has none if it ends before the period."""
+        days = (self.start - timeline.start).days
+        return days * timeline.steps_per_day if 0 < days < timeline.days else 0
+
 
 class Site(Section):
     weather: str | tuple[str, ...] | None = None

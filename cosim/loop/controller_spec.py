@@ -29,7 +29,7 @@ from cosim.user_preview import Preview
 ControllerLike = str | os.PathLike[str] | Callable[..., Any]
 
 
-_TRAITS = {"without_storage": False, "uses_forecast": True, "uses_zone_model": False}
+_TRAITS = {"without_storage": False, "uses_forecast": True, "uses_zone_model": False, "uses_what_if": False}
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,10 @@ class ControllerSpec:
     @property
     def uses_zone_model(self) -> bool:
         return self._traits["uses_zone_model"]
+
+    @property
+    def uses_what_if(self) -> bool:
+        return self._traits["uses_what_if"]
 
     @property
     def forecast(self) -> str | None:

@@ -19,7 +19,11 @@ def all_controls(plant: Plant, survey: Survey) -> Bounds:
         "cooling_setpoint_c": survey.cooling_range_c,
     }
     bounds = plant.controls | {name: span for name, span in others.items() if span}
-    return bounds | {name: (-math.inf, math.inf) for name in survey.actuators if name not in bounds}
+    return bounds | {name: _range_of(name, survey) for name in survey.actuators if name not in bounds}
+
+
+def _range_of(actuator: str, survey: Survey) -> tuple[float, float]:
+    return survey.actuator_ranges.get(actuator, (-math.inf, math.inf))
 
 
 def building_controls(action: Action, plant: Plant, survey: Survey, emulator: str) -> dict[str, float]:
@@ -40,5 +44,6 @@ def building_controls(action: Action, plant: Plant, survey: Survey, emulator: st
         if name not in survey.actuators:
             known = [*survey.actuators, *(one for one in plant.controls if one not in ACTION_NUMBERS)]
             raise RunError(f"The building has no actuator '{name}' for the controller to set. {suggest(name, known)}")
-        asked[name] = value
+        lowest, highest = _range_of(name, survey)
+        asked[name] = min(max(value, lowest), highest)
     return asked

@@ -1,7 +1,6 @@
 """A run that its caller steps, with the bill so far. Gymnasium and HTTP both stand on it."""
 
 import time
-from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
@@ -9,10 +8,9 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.errors import InputError
-from cosim.forecast.site import ForecasterCode
-from cosim.loop.case import Case
-from cosim.loop.run import Run, finished_run, foreseen
-from cosim.loop.simulation import Simulation
+from cosim.loop.breaches import breaches
+from cosim.loop.run import Run, finished_run
+from cosim.loop.simulation import Simulation, Snapshot
 from cosim.protocols import Action
 from cosim.tariff.bill import RunningBill
 
@@ -20,35 +18,40 @@ _SUMMED = ("unmet_hours", "discomfort_kh")
 
 
 class Episode:
-    def __init__(self, case: Case, seed: int, idle_steps: int = 0) -> None:
-        """The first `idle_steps` of the period are not billed, for a start after midnight."""
-        self._started_s, self._stack = time.perf_counter(), ExitStack()
-        self.case, self.first_step = case, idle_steps
-        settings = case.scenario.controller.model_copy(update={"seed": seed})
-        forecaster = ForecasterCode.find(settings.forecast)
-        future = foreseen(case) if forecaster.sees_future else None
-        self.simulation = Simulation(case, case.plant, settings, forecaster, future)
-        ledger = case.ledger(case.plant)
-        self._ledger = replace(ledger, rates=ledger.rates[idle_steps:], kg_per_kwh=ledger.kg_per_kwh[idle_steps:])
-        self._bill = RunningBill(self._ledger.rates)
-        self._grid_kw = np.zeros(case.timeline.steps - idle_steps)
+    def __init__(self, simulation: Simulation, steps: int | None = None) -> None:
+        """It is billed from the simulation's present step on, for so many `steps` or to the period's end."""
+        self._started_s, self.simulation, self.case = time.perf_counter(), simulation, simulation.case
+        self.first_step = first = simulation.step_number
+        self._billed = billed = slice(first, self.case.timeline.steps if steps is None else first + steps)
+        ledger = self.case.ledger(simulation.plant)
+        self._ledger = replace(ledger, rates=ledger.rates[billed], kg_per_kwh=ledger.kg_per_kwh[billed])
+        self._first_state = simulation.stepper.state
+        self._take_up()
+
+    def _take_up(self) -> None:
+        """Go on from where the simulation stands."""
+        self._bill, self._grid_kw = RunningBill(self._ledger.rates), np.zeros(self._billed.stop - self.first_step)
+        self.grid_kw[:] = self.simulation.columns.get("grid_kw", [])[self.first_step :]
         self._run: Run | None = None
         self.details: dict[str, Any] = {}
         """What the emulator said at the episode's end."""
-        with ExitStack() as stack:
-            stack.enter_context(self.simulation)
-            for _ in range(idle_steps):
-                self.simulation.step(Action())
-            self._stack = stack.pop_all()
-        self._first_state, self.is_running = self.simulation.stepper.state, True
+        self.is_running = True
 
     @property
     def grid_kw(self) -> Floats:
         """Of the billed steps so far."""
         return self._grid_kw[: self.simulation.step_number - self.first_step]
 
+    @property
+    def is_complete(self) -> bool:
+        return self.simulation.step_number == self._billed.stop
+
+    @property
+    def is_whole_period(self) -> bool:
+        return self._run is not None and not self.first_step
+
     def step(self, action: Action) -> dict[str, float]:
-        """Returns the step's row of the time series. The last step ends the emulator, and so does a failure."""
+        """Returns the step's row of the time series. The period's last step ends the emulator, as a failure does."""
         try:
             row = self.simulation.step(action)
             self.grid_kw[-1] = row["grid_kw"]
@@ -60,6 +63,12 @@ class Episode:
             self.close()
             raise
         return row
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """To a snapshot of its simulation that was taken during this episode."""
+        self.is_running = False
+        self.simulation.restore(snapshot)
+        self._take_up()
 
     def end(self) -> None:
         """Stop before the period's end, and hear what the emulator has to say of the steps so far."""
@@ -84,6 +93,12 @@ class Episode:
             series | {"grid_kw": self.grid_kw}, *states, idle_kw, self._bill.so_far(self.grid_kw)
         )
 
+    def breaches(self) -> list[str]:
+        """Of the billed steps so far, as far as they show without a baseline."""
+        steps = slice(self.first_step, self.simulation.step_number)
+        series = {name: values[steps] for name, values in self.simulation.columns.items()}
+        return breaches(self._ledger, series, self.case.wetbulb_c[steps])
+
     def run(self) -> Run:
         if self._run is None or self.first_step:
             raise InputError("There is a report only for a finished run of whole days.")
@@ -91,4 +106,4 @@ class Episode:
 
     def close(self) -> None:
         self.is_running = False
-        self._stack.close()
+        self.simulation.close()

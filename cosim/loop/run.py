@@ -25,6 +25,7 @@ from cosim.loop.case import Case
 from cosim.loop.controller_spec import ControllerSpec, checked_action
 from cosim.loop.journal import Journal
 from cosim.loop.simulation import Simulation
+from cosim.loop.what_if import Trials
 from cosim.plant.plant import Plant
 from cosim.protocols import Action, FitsZone, Observation
 from cosim.stopping import stop_if_asked
@@ -72,10 +73,13 @@ class Run:
     forecast_review: ForecastReview | None = None
     file_hashes: dict[str, str] = field(default_factory=dict)
     """Of the files that were read during the run."""
+    uses_what_if: bool = False
 
     @property
     def title(self) -> str:
         """The label, with a warning if the controller saw the future."""
+        if self.uses_what_if:
+            return f"{self.label} (perfect foresight by what-if)"
         says_so = "perfect" in self.label
         return f"{self.label} (perfect forecast)" if self.sees_future and not says_so else self.label
 
@@ -83,12 +87,13 @@ class Run:
         """What the controller could know of the future beyond a forecast and a published tariff."""
         market = case.rates.market
         known = {
-            "loads": self.sees_future,
+            "loads": self.sees_future or self.uses_what_if,
+            "what-if": self.uses_what_if,
             "prices": market is not None and market.known == "all",
             "day-ahead prices": market is not None and market.known == "day-ahead",
             "peak cooling": case.survey.peak_cooling_is_foreseen,
         }
-        return [name for name, applies in known.items() if applies and self.plant.controls]
+        return [name for name, applies in known.items() if applies and (self.plant.controls or self.uses_what_if)]
 
     def against(self, baseline: "Run", case: Case) -> "Run":
         """With its breaches judged beside the baseline."""
@@ -115,13 +120,14 @@ def run_controller(
 def _run(case: Case, spec: ControllerSpec, future: Series | None, tick: Tick, journal_folder: Path | None) -> Run:
     started_s, forecaster = time.perf_counter(), spec.forecaster()
     future = (future or foreseen(case)) if forecaster.sees_future else None
-    simulation = Simulation(case, plant_for(case, spec), spec.settings, forecaster, future, tick)
-    constants: Row = {"perfect_forecast": 1} if forecaster.sees_future else {}
+    simulation = Simulation(case, plant_for(case, spec), spec.settings, forecaster, future, tick, spec.uses_what_if)
+    constants: Row = {"perfect_forecast": 1} if forecaster.sees_future or spec.uses_what_if else {}
     journal = Journal(journal_folder, spec.label, case.timeline, constants) if journal_folder else None
     try:
         with simulation, journal or nullcontext():
             control_s = _close_the_loop(simulation, spec, journal)
-            return replace(finished_run(simulation, spec.label, spec.forecast, started_s), control_s=control_s)
+            run = finished_run(simulation, spec.label, spec.forecast, started_s, spec.uses_what_if)
+            return replace(run, control_s=control_s)
     except RunError as error:
         stopped = RunStopped(f"'{spec.label}' stopped at {_step_in_words(simulation)}. {error}")
         stopped.label, stopped.timeseries = spec.label, simulation.timeseries()
@@ -148,7 +154,9 @@ def _close_the_loop(simulation: Simulation, spec: ControllerSpec, journal: Journ
         control, control_s = ask(lambda setup: spec.build(setup, run), simulation.setup()), 0.0
         while not simulation.done:
             observation, asked_s = simulation.observe(), time.process_time()
-            returned = ask(control, observation)
+            returned = ask(control, replace(observation, what_if=trials) if trials else observation)
+            if trials:
+                trials.end_step()
             control_s += time.process_time() - asked_s
             try:
                 action = checked_action(returned)
@@ -160,6 +168,8 @@ def _close_the_loop(simulation: Simulation, spec: ControllerSpec, journal: Journ
         return control_s
 
     with ExitStack() as run:
+        if trials := Trials(simulation) if spec.uses_what_if else None:
+            run.callback(trials.end_step)
         return watchdog.watch(run_steps)
 
 
@@ -168,12 +178,15 @@ def _step_in_words(simulation: Simulation) -> str:
     return f"step {step} ({simulation.case.timeline.time_at(step):%F %R})"
 
 
-def finished_run(simulation: Simulation, label: str, forecast: str | None, started_s: float) -> Run:
+def finished_run(
+    simulation: Simulation, label: str, forecast: str | None, started_s: float, uses_what_if: bool = False
+) -> Run:
     case, plant, timeseries = simulation.case, simulation.plant, simulation.timeseries()
     details = simulation.stepper.with_warnings(simulation.finish())
     if plant.zone:
         details["zone_model"] = asdict(plant.zone)
-    if sees_future := simulation.forecaster.sees_future:
+    sees_future = simulation.forecaster.sees_future
+    if sees_future or uses_what_if:
         timeseries["perfect_forecast"] = 1
     if review := None if sees_future else simulation.forecast_review():
         details["forecast"] = review.details
@@ -197,6 +210,7 @@ def finished_run(simulation: Simulation, label: str, forecast: str | None, start
         last_state=stepper.state,
         loads=loads,
         forecast_review=review,
+        uses_what_if=uses_what_if,
     )
 
 

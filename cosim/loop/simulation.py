@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from copy import deepcopy
-from dataclasses import replace
+from copy import copy, deepcopy
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,14 +11,16 @@ import pandas as pd
 
 from cosim.adapter import observed, request_of
 from cosim.arrays import Floats
-from cosim.devices.device import Request, Row
+from cosim.devices.device import Request, Row, State, Step
 from cosim.forecast.forecaster import Series
-from cosim.forecast.record import ForecastRecord, ForecastReview
-from cosim.forecast.site import ForecasterCode, SiteForecaster
+from cosim.forecast.record import ForecastReview
+from cosim.forecast.site import ForecasterCode
 from cosim.inputs.scenario import ControllerSettings
 from cosim.loop.case import Case
 from cosim.loop.controls import building_controls
+from cosim.loop.forecasts import Forecasts
 from cosim.loop.stepper import Stepper
+from cosim.loop.trail import Hold, Mark, Trail
 from cosim.plant.plant import Plant
 from cosim.protocols import Action, Command, Forecast, History, Observation, Reading, Setup
 from cosim.tariff.peaks import PeaksSoFar
@@ -28,6 +30,19 @@ _HISTORY_DAYS = 90
 _FIRST_COLUMNS = ("grid_kw", "building_kw", "price_usd_per_kwh")
 # Electric loads: `other_kw` leaves out every device, `bare_kw` PV and EV too, and `rest_kw` only chiller and stores.
 _MEASURED = ("building_kw", "other_kw", "bare_kw", "rest_kw", "cooling_kw")
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A run between two steps. What each step recorded hangs on the trail's marks, which snapshots share."""
+
+    hold: Hold
+    last_step: Step
+    state: State
+    first_state: State
+    peaks: PeaksSoFar
+    building_controls_used: frozenset[str]
+    forecasts: tuple[Forecasts, Any] | None
 
 
 class Simulation:
@@ -41,22 +56,11 @@ class Simulation:
         forecaster: ForecasterCode,
         future: Series | None = None,
         on_step: Callable[[], None] = lambda: None,
+        is_restorable: bool = False,
     ) -> None:
-        """`future` is for a forecaster that sees it."""
-        self.case, self.plant, self._settings, self._on_step = case, plant, settings, on_step
-        self.forecaster = forecaster
-        self._record = ForecastRecord(case.timeline)
-        self._site_forecaster = SiteForecaster(
-            forecaster,
-            case.whole_conditions,
-            case.whole_parts_kw,
-            timeline=case.whole_timeline,
-            holidays=case.survey.holidays,
-            seed=settings.seed,
-            options=settings.options,
-            future=future,
-            days_set_aside=self._record.days_set_aside,
-        )
+        """`future` is for a forecaster that sees it. Only a run that `is_restorable` keeps what snapshots need."""
+        self.case, self.plant, self._on_step, self._future = case, plant, on_step, future
+        self.forecast_with(settings, forecaster)
         self._timeline, self._wetbulb_c = case.timeline, case.whole_conditions["wetbulb_c"].to_numpy()
         self._measured = {name: np.zeros(len(self._wetbulb_c)) for name in _MEASURED}
         self._steps_run = self.step_number = 0
@@ -64,39 +68,54 @@ class Simulation:
         self.columns: dict[str, list[float]] = defaultdict(list)
         """Of the scored steps so far."""
         self.building_controls_used: set[str] = set()
-        self._emulator = case.new_emulator()
+        whole, wetbulb_c = case.whole_timeline, self._wetbulb_c
+        self.trail = Trail(case.new_emulator, lambda emulator: emulator.start(whole, plant, wetbulb_c), is_restorable)
+        self._recorded_to = self.trail.here
         self.stepper = Stepper(plant, self._emulate, case.timeline.step_hours)
 
     def __enter__(self) -> Self:
         """The case then has the planning prices that the days of history suggest."""
         try:
-            self._emulator.start(self.case.whole_timeline, self.plant, self._wetbulb_c)
+            self.trail.start()
             resting: Row = {}
             for store in self.plant.stores.values():
                 resting |= {store.control: 0.0, store.soc_key: store.initial_soc}
             for _ in range(self.case.scored.start):
                 self.stepper.hold_for_warm_up()
                 row = self._step({}, {})
+                self._on_step()
                 self._history_rows.append({name: row[name] for name in _FIRST_COLUMNS} | resting | row | resting)
             self.stepper.start()
+            self._recorded_to = self.trail.here
             if self.case.rates.is_tiered and self._steps_run:
                 self.case = replace(self.case, recent_load_kw=self._measured["building_kw"][: self._steps_run])
             self._prices = self.case.price_outlook()
             self._peaks = PeaksSoFar(self.case.rates)
         except BaseException:
-            self._emulator.close()
+            self.close()
             raise
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._emulator.close()
+        self.close()
+
+    def close(self) -> None:
+        self.trail.close()
+
+    def forecast_with(self, settings: ControllerSettings, forecaster: ForecasterCode) -> None:
+        """A new forecaster, which has yet to learn from the past."""
+        self._forecasts = Forecasts(self.case, settings, forecaster, self._future)
+
+    @property
+    def forecaster(self) -> ForecasterCode:
+        return self._forecasts.code
 
     @property
     def done(self) -> bool:
         return self.step_number == self._timeline.steps
 
     def setup(self) -> Setup:
-        return self.case.setup(self.plant, self._settings, self.forecaster)
+        return self.case.setup(self.plant, self._forecasts.settings, self.forecaster)
 
     def known_rates(self) -> Rates | None:
         """The period's rates as they are known now, if prices are not all known at the start."""
@@ -118,21 +137,70 @@ class Simulation:
             **observed(self.plant, self.stepper.state, last.extras),
         )
 
-    def step(self, action: Action) -> Row:
-        """Returns the step's row of the time series."""
+    def step(self, action: Action, is_trial: bool = False) -> Row:
+        """Returns the step's row of the time series. A trial is a step that will be taken back."""
         case = self.case
         for_building = building_controls(action, self.plant, case.survey, case.scenario.building.emulator)
         self.building_controls_used.update(for_building)
         row = self._step(request_of(action), for_building) | {"fallback": int(action.is_fallback)}
-        for name, value in row.items():
-            self.columns[name].append(value)
-        self.step_number += 1
+        self._add_row(row)
+        if self.trail.keeps:
+            self.trail.here.note = dict(row), [values.item(self._steps_run - 1) for values in self._measured.values()]
+        if not is_trial:
+            self._on_step()
         if not self.done:
             self._peaks.add(self.step_number - 1, row["grid_kw"])
         return row
 
+    def _add_row(self, row: Row) -> None:
+        for name, value in row.items():
+            self.columns[name].append(value)
+        self.step_number += 1
+        self._recorded_to = self.trail.here
+
+    def start_afresh(self) -> None:
+        """As if the period began at this step: the devices are in their start state, and no peak has been paid for."""
+        self.stepper.start()
+        self._peaks.forget()
+
+    def snapshot(self, with_forecaster: bool = True) -> Snapshot:
+        stepper, forecasts = self.stepper, self._forecasts
+        saved = (forecasts, forecasts.snapshot()) if with_forecaster else None
+        states, used = (stepper.state, stepper.first_state), frozenset(self.building_controls_used)
+        return Snapshot(self.trail.hold(), copy(stepper.last), *states, copy(self._peaks), used, saved)
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """It also revives a run that has been finished or closed."""
+        try:
+            self.trail.return_to(snapshot.hold)
+        except BaseException:
+            self.close()
+            raise
+        self._rewrite_records(snapshot.hold.mark)
+        self.stepper.state, self.stepper.first_state = dict(snapshot.state), snapshot.first_state
+        self.stepper.last, self._peaks = copy(snapshot.last_step), copy(snapshot.peaks)
+        self.building_controls_used = set(snapshot.building_controls_used)
+        if snapshot.forecasts:
+            self._forecasts, saved = snapshot.forecasts
+            self._forecasts.restore(saved)
+
+    def _rewrite_records(self, mark: Mark) -> None:
+        """Only the steps since the two branches parted."""
+        parting = mark.last_in_common(self._recorded_to)
+        self._steps_run, self.step_number = mark.steps, parting.steps - self.case.scored.start
+        for values in self.columns.values():
+            del values[self.step_number :]
+        if not self.step_number:
+            self.columns.clear()
+        for one in mark.since(parting):
+            row, measured = one.note
+            self._add_row(row)
+            for array, value in zip(self._measured.values(), measured, strict=True):
+                array[one.steps - 1] = value
+        self._recorded_to = mark
+
     def finish(self) -> dict[str, Any]:
-        return self._emulator.finish()
+        return self.trail.finish()
 
     def timeseries(self) -> pd.DataFrame:
         """The scored steps so far."""
@@ -146,14 +214,18 @@ class Simulation:
     def loads(self) -> dict[str, Floats]:
         """Of the scored steps so far: `other_kw`, which no device draws, `cooling_kw`, and the site's `idle_kw`."""
         steps = slice(self.case.scored.start, self._steps_run)
-        other_kw, cooling_kw, rest_kw = (self._measured[name][steps] for name in ("other_kw", "cooling_kw", "rest_kw"))
+        other_kw, cooling_kw, rest_kw = (
+            self._measured[name][steps].copy() for name in ("other_kw", "cooling_kw", "rest_kw")
+        )
         idle_kw = rest_kw + self.plant.chiller_electric_kw(cooling_kw, self._wetbulb_c[steps])
         return {"other_kw": other_kw, "cooling_kw": cooling_kw, "idle_kw": idle_kw}
 
     def forecast_review(self) -> ForecastReview | None:
         loads = self.loads()
         wetbulb_c = self._wetbulb_c[self.case.scored.start : self._steps_run]
-        return self._record.review(loads["other_kw"] + self.plant.chiller_electric_kw(loads["cooling_kw"], wetbulb_c))
+        return self._forecasts.review(
+            loads["other_kw"] + self.plant.chiller_electric_kw(loads["cooling_kw"], wetbulb_c)
+        )
 
     def _step(self, request: Request, for_building: dict[str, float]) -> Row:
         now, plant, before = self._steps_run, self.plant, self.stepper.state
@@ -168,13 +240,12 @@ class Simulation:
         measured["bare_kw"][now] = other_kw - self.case.whole_site_kw[now]
         measured["cooling_kw"][now] = step.reading.cooling_kw
         self._steps_run += 1
-        self._on_step()
         price = float(self.case.whole_rates.price_usd_per_kwh[now])
         return dict.fromkeys(_FIRST_COLUMNS, 0.0) | row | {"price_usd_per_kwh": price}
 
     def _emulate(self, command: Command) -> Reading:
         """With the site's PV and EV charging, which share the building's meter."""
-        reading, now = self._emulator.step(command), self._steps_run
+        reading, now = self.trail.step(command), self._steps_run
         if parts_kw := {name: float(values[now]) for name, values in self.case.whole_parts_kw.items()}:
             building_kw = reading.building_kw + float(self.case.whole_site_kw[now])
             return replace(reading, building_kw=building_kw, extras={**reading.extras, **parts_kw})
@@ -190,21 +261,5 @@ class Simulation:
         now, step = self._steps_run, self.step_number
         steps = min(max(round(hours / self._timeline.step_hours), 1), self._timeline.steps - step)
         past = self._measured["bare_kw"][:now], self._measured["cooling_kw"][:now]
-        coming = self._site_forecaster.predict(*past, steps)
-        pv_kw, ev_kw = (coming.get(name, np.zeros(steps)) for name in ("pv_kw", "ev_kw"))
-        other_kw, cooling_kw = coming["other_kw"] + ev_kw - pv_kw, np.maximum(coming["cooling_kw"], 0)
-        load_kw = other_kw + self.plant.chiller_electric_kw(cooling_kw, coming["wetbulb_c"])
-        scenarios_kw = load_kw + coming["error_paths_kw"]
-        self._record.add(step, load_kw, scenarios_kw)
-        return Forecast(
-            load_kw=load_kw,
-            scenarios_kw=scenarios_kw,
-            other_kw=other_kw,
-            cooling_kw=cooling_kw,
-            pv_kw=pv_kw,
-            ev_kw=ev_kw,
-            drybulb_c=coming["drybulb_c"],
-            wetbulb_c=coming["wetbulb_c"],
-            error_kw=np.abs(coming["error_kw"]),
-            price_usd_per_kwh=self._prices.at(step).price_usd_per_kwh[step : step + steps].copy(),
-        )
+        price_usd_per_kwh = self._prices.at(step).price_usd_per_kwh[step : step + steps].copy()
+        return self._forecasts.make(self.plant, step, *past, price_usd_per_kwh)

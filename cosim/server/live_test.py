@@ -4,11 +4,11 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from contextlib import closing
+from copy import copy
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from cosim.inputs.scenario import Scenario
 from cosim.loop.case import Case
 from cosim.loop.controls import all_controls
 from cosim.loop.episode import Episode
+from cosim.loop.simulation import Snapshot
+from cosim.loop.starts import Starts
+from cosim.loop.trail import LiveLimit
 from cosim.protocols import Action
 from cosim.server.forecasts import Forecasts
 from cosim.server.points import Inputs, measurement_points
@@ -58,11 +61,13 @@ class LiveTest:
         }
         # Not validated, because a scenario file may name only some of the steps that divide an hour.
         self.case = case = Case.prepare(scenario.with_tables(period=scenario.period.model_copy(update=period)))
-        self.episode = Episode(case, scenario.controller.seed, idle_steps)
+        self._live_starts = LiveLimit()
+        self._starts = Starts(case, self._live_starts)
+        self.episode = Episode(self._starts.simulation_at(idle_steps, scenario.controller.seed))
         try:
             rows = self.episode.simulation.rows_so_far() or [coarser._start_row if coarser else self._first_row()]
         except BaseException:
-            self.episode.close()
+            self.close()
             raise
         self._start_row: dict[str, float] = rows[-1]
         in_kw = [name for name in case.plant.controls if f"{name}_kw" in rows[-1]]
@@ -71,7 +76,11 @@ class LiveTest:
         self._record: dict[str, list[float]] = defaultdict(list)
         for row in rows:
             self._note(row, {})
-        self._rows_before, self.steps_done = len(rows), 0
+        self._rows_before, self._is_refined = len(rows), coarser is not None
+        self._begin()
+
+    def _begin(self) -> None:
+        self.steps_done = 0
         self._totals: dict[str, float] = defaultdict(float)
         self._returned_s: float | None = None
         self._ratios: list[float] = []
@@ -79,9 +88,37 @@ class LiveTest:
         """For each step, the client's inputs and the power that each store really took."""
 
     def _first_row(self) -> dict[str, float]:
-        """With no warm-up nothing has been measured, so a twin takes the first step with idle storage."""
-        with closing(Episode(self.case, 0)) as twin:
-            return twin.step(Action())
+        """With no warm-up nothing has been measured, so a branch takes the first step with idle storage."""
+        row = self.episode.simulation.step(Action())
+        self.episode = Episode(self._starts.simulation_at(0, self._scenario.controller.seed))
+        return row
+
+    def can_start_again(self, span: Span, step_s: int) -> bool:
+        """A refined test keeps the clock of a coarser one, which a new test would not."""
+        return (span, step_s) == (self.span, self.step_s) and not self._is_refined
+
+    def start_again(self) -> None:
+        """By a branch from its warm-up."""
+        self.episode = Episode(self._starts.simulation_at(self.episode.first_step, self._scenario.controller.seed))
+        self._record = defaultdict(list, {name: one[: self._rows_before] for name, one in self._record.items()})
+        self._begin()
+
+    def snapshot(self) -> "TestSnapshot":
+        if not self.episode.is_running:
+            raise InputError("The test has ended, so there is nothing to take a snapshot of.")
+        return TestSnapshot(self._twin(), self.episode.simulation.snapshot())
+
+    def _twin(self) -> Self:
+        """With records of its own, and the same simulation."""
+        twin = copy(self)
+        twin._record = defaultdict(list, {name: values.copy() for name, values in self._record.items()})
+        twin._totals, twin._ratios, twin._done = copy(self._totals), copy(self._ratios), copy(self._done)
+        twin._returned_s = None
+        return twin
+
+    def close(self) -> None:
+        self.episode.close()
+        self._live_starts.release_all()
 
     @cached_property
     def forecasts(self) -> Forecasts:
@@ -174,3 +211,13 @@ class LiveTest:
             **bill,
             "floor_area_m2": area_m2,
         }
+
+
+@dataclass(frozen=True)
+class TestSnapshot:
+    test: LiveTest
+    run: Snapshot
+
+    def restored(self) -> LiveTest:
+        self.test.episode.restore(self.run)
+        return self.test._twin()

@@ -4,6 +4,7 @@ import logging
 import math
 import threading
 import time
+import uuid
 from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any
@@ -12,9 +13,10 @@ import numpy as np
 
 from cosim.errors import InputError, RunError, suggest
 from cosim.inputs.scenario import Scenario
+from cosim.loop.trail import MOST_LIVE_SNAPSHOTS
 from cosim.report.episode_warnings import emulator_warnings, episode_warnings
 from cosim.server import forecasts
-from cosim.server.live_test import DAY_S, LiveTest, Span
+from cosim.server.live_test import DAY_S, LiveTest, Span, TestSnapshot
 from cosim.server.points import number, point_names
 from cosim.studies.compare.study import Comparison
 
@@ -55,6 +57,7 @@ class Session:
         self._own_end_s, self._step_s = self._span.final_s, 60 * period.step_minutes
         self._settings: dict[str, Any] = dict.fromkeys([*_CHOICES, "seed"]) | {"electricity_price": "constant"}
         self._running: LiveTest | None = None
+        self._snapshots: dict[str, TestSnapshot] = {}
         self._logged: set[str] = set()
         self._is_closed = False
 
@@ -76,10 +79,16 @@ class Session:
     def _restart(self, span: Span, step_s: int) -> LiveTest:
         if self._is_closed:
             raise InputError("This test has been stopped.")
-        test = LiveTest(self._scenario, span, self._building_step_s(step_s))
-        if (old := self._running) and not old.has_ended:
+        old, step_s = self._running, self._building_step_s(step_s)
+        test = old if old and old.can_start_again(span, step_s) else LiveTest(self._scenario, span, step_s)
+        if old and not old.has_ended:
             old.episode.end()
             self._warn(f"In the test before this one: {warning}" for warning in emulator_warnings(old.episode))
+        self._running = None
+        if test is old:
+            test.start_again()
+        elif old:
+            old.close()
         self._running, self._span = test, span
         self._warn(episode_warnings(test.episode))
         return test
@@ -105,8 +114,11 @@ class Session:
     def close(self) -> None:
         self._is_closed = True
         if self._running:
-            self._running.episode.close()
-        self._running = None
+            self._running.close()
+        for snapshot in self._snapshots.values():
+            snapshot.run.hold.release()
+            snapshot.test.close()
+        self._running, self._snapshots = None, {}
 
     def get_name(self, body: Body) -> Any:
         return {"name": self._name}
@@ -147,7 +159,7 @@ class Session:
                 self._restart(self._span, step_s)
         elif step_s % test.step_s and not test.has_ended:
             self._running = finer = test.refined(math.gcd(step_s, test.step_s))
-            test.episode.close()
+            test.close()
             before_usd, after_usd = (one.episode.bill()["bill_usd"] for one in (test, finer))
             again = f"The test so far was simulated again in steps of {finer.step_s} s."
             self._warn([f"{again} Its bill was ${before_usd:,.2f}, and is ${after_usd:,.2f}."])
@@ -188,6 +200,37 @@ class Session:
         if test.has_ended:
             self._warn(episode_warnings(test.episode))
         return state
+
+    def post_snapshot(self, body: Body) -> Any:
+        if len(self._snapshots) >= MOST_LIVE_SNAPSHOTS:
+            raise InputError(
+                f"This test has {MOST_LIVE_SNAPSHOTS} snapshots, which is the limit. Drop one with DELETE /snapshot."
+            )
+        self._snapshots[name := str(uuid.uuid4())] = self._test.snapshot()
+        return {"snapshot": name, "time": self._test.now_s}
+
+    def delete_snapshot(self, body: Body) -> Any:
+        self._snapshots.pop(name := self._snapshot_name(body)).run.hold.release()
+        return {"snapshot": name}
+
+    def put_restore(self, body: Body) -> Any:
+        """The client's step and its choices under /scenario stay as they are, if the snapshot's building allows."""
+        snapshot = self._snapshots[self._snapshot_name(body)]
+        if self._step_s % snapshot.test.step_s:
+            raise InputError(
+                f"The snapshot's building runs in steps of {snapshot.test.step_s} s. Set the step to a multiple first."
+            )
+        if (old := self._running) and old.episode.simulation is not snapshot.test.episode.simulation:
+            old.close()
+        self._running = None
+        self._running = test = snapshot.restored()
+        self._span = test.span
+        return test.state()
+
+    def _snapshot_name(self, body: Body) -> str:
+        if not isinstance(name := body.get("snapshot"), str) or name not in self._snapshots:
+            raise InputError(f"'snapshot' must be an id that POST /snapshot gave for this test, not {name!r:.60}.")
+        return name
 
     def put_results(self, body: Body) -> Any:
         names = point_names(body, self._test.state())

@@ -9,7 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 from multiprocessing import resource_tracker
@@ -20,6 +20,7 @@ import cloudpickle
 import loky
 import numpy as np
 
+from cosim.energyplus.shared_history import share_histories_in, sharing_histories
 from cosim.errors import CosimError, InputError, RunError
 from cosim.stopping import STOP_SIGNALS, abandoned_threads, stop_if_asked, uninterrupted
 from cosim.studies.cluster import on_cluster
@@ -67,10 +68,12 @@ class Pool:
         self._scratch = tempfile.TemporaryDirectory(prefix="cosim-", ignore_cleanup_errors=True)
         self.scratch = Path(self._scratch.name)
         """A folder that the workers see too, and that ends with the pool."""
+        self._sharing = ExitStack()
+        self._sharing.enter_context(sharing_histories(self.scratch))
         return self
 
     def __exit__(self, failure: object, *_: object) -> None:
-        with self._scratch:
+        with self._scratch, self._sharing:
             if self._executor:
                 is_busy = bool(self._running) or not all(job.future.done() for job in self._jobs)
                 self._executor.shutdown(kill_workers=is_busy or failure is not None or self._is_spoiled)
@@ -228,6 +231,7 @@ def _start_worker(parent_id: int, scratch: str) -> None:
     logger.addHandler(logging.FileHandler(Path(scratch) / _NOTICES, encoding="utf-8", delay=True))
     logger.propagate = False
     tempfile.tempdir = scratch  # so that the parent can clear up after a killed worker
+    share_histories_in(Path(scratch))
 
     def end_with_parent() -> None:
         while os.getppid() == parent_id:

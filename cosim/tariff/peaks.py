@@ -1,6 +1,8 @@
 """The peaks that a month has paid for so far, as a controller may know them."""
 
 from collections import defaultdict
+from copy import deepcopy
+from typing import Self
 
 import numpy as np
 
@@ -35,6 +37,15 @@ class PeaksSoFar:
         if (next_month := self._month.item(step + 1)) != month:
             for name, ratchet, _ in self._charges:
                 self.by_charge_kw[name] = ratchet.floor_kw(next_month, self._measured_kw[name]) if ratchet else 0.0
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _measured_kw=deepcopy(self._measured_kw), by_charge_kw=dict(self.by_charge_kw))
+        return twin
+
+    def forget(self) -> None:
+        """For a bill that starts at the present step."""
+        self._measured_kw, self.by_charge_kw = defaultdict(dict), dict.fromkeys(self.by_charge_kw, 0.0)
 
     def _end_window(self, window: int, month: int) -> None:
         demand_kw = self._window_kw_steps / self._window_steps
