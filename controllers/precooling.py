@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from cosim.devices.zone.device import Zone, ZoneTerms, open_steps
+from cosim.devices.zone.device import PACE_K_PER_HOUR, Zone, ZoneTerms, open_steps
 from cosim.protocols import Observation, Setup
 
 from .mpc_horizon import MpcHorizon
 
 # Under this share of the chiller's rating, the rooms do not follow their cooling set point.
-_LEAST_COOLING_SHARE = 0.1
-# A faster move opens every damper at once, and the surge is far beyond the linear model.
-_PACE_K_PER_HOUR = 0.8
+LEAST_COOLING_SHARE = 0.1
 
 
 class Precooling:
@@ -18,7 +16,7 @@ class Precooling:
         assert setup.plant.chiller
         self._zone, self._chiller = zone, setup.plant.chiller
         self._is_open = open_steps(setup.timeline.times, setup.holidays)
-        self._pace_k = _PACE_K_PER_HOUR * setup.timeline.step_hours
+        self._pace_k = PACE_K_PER_HOUR * setup.timeline.step_hours
         self._banked_k, self._per_day = 0.0, setup.timeline.steps_per_day
 
     def terms(self, observation: Observation, horizon: MpcHorizon) -> ZoneTerms:
@@ -27,7 +25,7 @@ class Precooling:
         lift_k, mass_lift_k = observation.state["building_lift_k"], observation.state["building_mass_lift_k"]
         self._banked_k = self._banked_k + lift_k if observation.step % self._per_day else 0.0
         steps = observation.step + (np.arange(len(is_first)) - observation.step) % len(is_first)
-        is_cooled = horizon.cooling_kw > _LEAST_COOLING_SHARE * self._chiller.rated_kw
+        is_cooled = horizon.cooling_kw > LEAST_COOLING_SHARE * self._chiller.rated_kw
         is_free = (is_cooled & self._is_open[np.minimum(steps, len(self._is_open) - 1)]).astype(float)
         is_today = (steps // self._per_day == observation.step // self._per_day).astype(float)
         pace_k = np.where(is_free, self._pace_k, np.ptp(zone.lift_range_k))
@@ -37,7 +35,7 @@ class Precooling:
             1 - is_first,
             *lifts_k,
             is_free,
-            is_free * horizon.cooling_kw / zone.usual_cooling_kw,
+            is_free * zone.scale(steps % self._per_day * 24 // self._per_day, horizon.cooling_kw),
             -most_kw,
             most_kw,
             pace_k,

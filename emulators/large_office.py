@@ -12,8 +12,8 @@ from pydantic import Field
 
 from cosim.arrays import Bools, Floats
 from cosim.devices.chiller.device import Chiller
-from cosim.devices.zone.device import Zone, open_steps
-from cosim.devices.zone.fit import fit_zone, pulses
+from cosim.devices.zone.device import PACE_K_PER_HOUR, Zone, load_scale, open_steps
+from cosim.devices.zone.fit import fit_zone, pulses, ramps
 from cosim.energyplus.design_days import design_days
 from cosim.energyplus.engine import Engine, Points
 from cosim.energyplus.facility import FACILITY_METERS, UNMET_VARIABLES, closing_details, meter_facility, unmet_hours
@@ -110,9 +110,10 @@ class LargeOffice:
         return float(round(float(sizes_w[0]) / 1000))
 
     def fit_zone(self, plant: Plant) -> Zone:
-        """Two runs through the three weeks before the period, one of them with seeded set-point pulses."""
+        """Two runs through the three weeks before the period, one of them with seeded set-point ramps."""
         timeline = replace(self._period.timeline.extended(_FIT_DAYS), days=_FIT_DAYS)
         usual_c, band_c, random = USUAL_SETPOINTS_C[1], self._band_c, np.random.default_rng(0)
+        lift_range_k = usual_c - band_c[1], usual_c - band_c[0]
 
         def power_kw(setpoints_c: list[float | None]) -> Floats:
             with closing(LargeOffice(self._scenario, self._weather)) as office:
@@ -121,16 +122,22 @@ class LargeOffice:
             return np.array([[one.building_kw, one.cooling_kw] for one in readings]).T
 
         def fit() -> dict[str, Any]:
-            setpoints_c = pulses(random.uniform(*band_c, timeline.steps), timeline.steps_per_day, random)
-            (usual_kw, cooling_kw), is_open = power_kw([None] * timeline.steps), _open_steps(timeline)
-            extra_kw, usual_cooling_kw = power_kw(setpoints_c.tolist())[0] - usual_kw, cooling_kw[is_open].mean() + 1
-            scale = is_open * (cooling_kw + 1) / usual_cooling_kw
-            zone = fit_zone((usual_c - setpoints_c) * is_open, extra_kw, timeline.step_hours, scale)
+            is_open, reach_k = _open_steps(timeline), (band_c[1] - band_c[0]) / 2
+            # A plan's lifts average about zero, and it changes course every few hours.
+            targets_k = pulses(random.uniform(-reach_k, reach_k, timeline.steps), timeline.steps_per_day // 2, random)
+            lift_k = ramps(targets_k.clip(*lift_range_k), is_open, PACE_K_PER_HOUR * timeline.step_hours)
+            usual_kw, cooling_kw = power_kw([None] * timeline.steps)
+            extra_kw, usual_cooling_kw = (
+                power_kw((usual_c - lift_k).tolist())[0] - usual_kw,
+                cooling_kw[is_open].mean() + 1,
+            )
+            scale = is_open * load_scale(cooling_kw + 1, usual_cooling_kw)
+            zone = fit_zone(lift_k, extra_kw, timeline.step_hours, scale, timeline.times.hour.to_numpy())
             return asdict(replace(zone, usual_cooling_kw=float(usual_cooling_kw)))
 
         key = repr((self._weather.digest, design_days(self._weather)[0], timeline, band_c, plant.chiller))
         zone = Zone(**cached_json("office-zone", key, fit))
-        return replace(zone, usual_c=usual_c, lift_range_k=(usual_c - band_c[1], usual_c - band_c[0]))
+        return replace(zone, usual_c=usual_c, lift_range_k=lift_range_k, gain_by_hour=tuple(zone.gain_by_hour))
 
     def start(self, timeline: Timeline, plant: Plant, wetbulb_c: Floats) -> None:
         assert plant.chiller

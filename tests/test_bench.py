@@ -52,10 +52,13 @@ def test_the_stored_scores_cover_every_month_with_every_usual_controller():
 def test_a_file_is_scored_beside_the_stored_controllers_and_a_second_run_resumes(tmp_path, monkeypatch):
     monkeypatch.setattr(study, "months", lambda: [one for one in months() if one.site == "steel"])
     (tmp_path / "idle.py").write_text("import cosim\ndef control(observation):\n    return cosim.Action()\n")
+    with (tmp_path / "idle.py").open("a") as file:
+        file.write("control.uses_what_if = True\n")
     for reused in (0, 1):
         cosim.bench([tmp_path / "idle.py", "storage-priority"], quick=True, out=tmp_path / "out", workers=1)
         summary = json.loads((tmp_path / "out" / "summary.json").read_text())
         assert summary["reused"] == reused
+    assert [note.split(" on ")[0] for note in summary["notes"]] == ["idle: It tried its actions"]
     idle, rule = summary["scores"].values()
     assert (idle["median_capture"], idle["battery_cycles_per_day"], idle["cases"]) == (0, 0, 1)
     # If this fails, `make reference` is due.

@@ -127,7 +127,7 @@ def test_a_history_is_shared_only_as_far_as_the_same_values_are_set(parts_at, tm
     )
 
     def air_c(warmer_from, **options):
-        with start(points, **options) as engine:
+        with start(points, Timeline(date(2017, 1, 3), 1, 60), **options) as engine:
             return [engine.step({"setpoint_c": 18 + 5 * (step >= warmer_from)})["air_c"] for step in range(24)]
 
     with sharing_histories(tmp_path):

@@ -1,11 +1,14 @@
 """A controller that tries its actions on a branch."""
 
+from contextlib import suppress
+
 import pandas as pd
 import pytest
 from helpers import LOSSLESS, by_hour, replay
 
 import cosim
 from cosim import Action, RunError
+from cosim.loop.playback import Playback
 
 
 @pytest.fixture
@@ -56,7 +59,8 @@ def test_a_run_with_trials_is_labelled_like_a_perfect_forecast(table):
     assert result.table.loc["Seer", "peak_kw"] == 110
     assert result.summary["runs"]["Seer"]["foresight"] == ["loads", "what-if"]
     assert result.timeseries["Seer"]["perfect_forecast"].all()
-    assert "Seer tried its actions on the true building and future" in result.page().html()
+    (warning,) = [one for one in result.summary["warnings"] if one.startswith("Seer: It tried its actions on the true")]
+    assert warning in result.page().html()
     assert "Seer (perfect foresight by what-if)" in result.page().html()
 
 
@@ -97,3 +101,25 @@ def test_a_trial_in_energyplus_foretells_the_run_exactly():
     pd.testing.assert_frame_equal(with_trials[series.columns], series, check_exact=True)
     pd.testing.assert_frame_equal(tried[1].timeseries, series[10:], check_exact=True)
     assert tried[0].cost_usd == pytest.approx(plain.table["bill_usd"].item())
+
+
+@pytest.mark.parametrize("error", [RunError, KeyboardInterrupt])
+def test_a_trial_that_fails_leaves_the_run_where_it_was(table, monkeypatch, error):
+    step = Playback.step
+
+    def failing(self, command):
+        if command.cell_heat_kw + command.pcs_heat_kw > 0 and self._step > 3:
+            raise error
+        return step(self, command)
+
+    def control(observation):
+        with suppress(error):
+            observation.what_if([Action(battery_kw=5)] * 24)
+            pytest.fail("the trial did not fail")
+        return Action()
+
+    control.uses_what_if = True
+    monkeypatch.setattr(Playback, "step", failing)
+    table["battery"]["charge_efficiency"] = 0.9  # so that only a trial gives off heat
+    result = cosim.run(table, control)
+    assert result.timeseries["control"]["grid_kw"].tolist() == by_hour(100, h13_14=160)

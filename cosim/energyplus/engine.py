@@ -1,4 +1,4 @@
-"""Step EnergyPlus in a child process. One process per run: the engine cannot be reset safely."""
+"""Step EnergyPlus in a child process. The engine cannot be reset safely, so each run has its own."""
 
 import json
 import platform

@@ -169,12 +169,12 @@ def _close_the_loop(simulation: Simulation, spec: ControllerSpec, journal: Journ
 
     with ExitStack() as run:
         if trials := Trials(simulation) if spec.uses_what_if else None:
-            run.callback(trials.end_step)
+            run.callback(trials.close)
         return watchdog.watch(run_steps)
 
 
 def _step_in_words(simulation: Simulation) -> str:
-    step = simulation.step_number
+    step = simulation.real_steps
     return f"step {step} ({simulation.case.timeline.time_at(step):%F %R})"
 
 

@@ -64,6 +64,8 @@ class Simulation:
         self._timeline, self._wetbulb_c = case.timeline, case.whole_conditions["wetbulb_c"].to_numpy()
         self._measured = {name: np.zeros(len(self._wetbulb_c)) for name in _MEASURED}
         self._steps_run = self.step_number = 0
+        self.real_steps = 0
+        """Of the scored steps so far, those that are no trial."""
         self._history_rows: list[Row] = []
         self.columns: dict[str, list[float]] = defaultdict(list)
         """Of the scored steps so far."""
@@ -147,6 +149,7 @@ class Simulation:
         if self.trail.keeps:
             self.trail.here.note = dict(row), [values.item(self._steps_run - 1) for values in self._measured.values()]
         if not is_trial:
+            self.real_steps = self.step_number
             self._on_step()
         if not self.done:
             self._peaks.add(self.step_number - 1, row["grid_kw"])
@@ -177,6 +180,7 @@ class Simulation:
             self.close()
             raise
         self._rewrite_records(snapshot.hold.mark)
+        self.real_steps = self.step_number
         self.stepper.state, self.stepper.first_state = dict(snapshot.state), snapshot.first_state
         self.stepper.last, self._peaks = copy(snapshot.last_step), copy(snapshot.peaks)
         self.building_controls_used = set(snapshot.building_controls_used)
@@ -204,7 +208,8 @@ class Simulation:
 
     def timeseries(self) -> pd.DataFrame:
         """The scored steps so far."""
-        return pd.DataFrame(self.columns, index=self._timeline.times[: self.step_number])
+        columns = {name: values[: self.real_steps] for name, values in self.columns.items()}
+        return pd.DataFrame(columns, index=self._timeline.times[: self.real_steps])
 
     def rows_so_far(self) -> list[Row]:
         """Those of the days of history too, in which the stores stood idle."""

@@ -19,10 +19,10 @@ class Trials:
     def __init__(self, simulation: Simulation) -> None:
         self._simulation, self._ledger = simulation, simulation.case.ledger(simulation.plant)
         self._start: Snapshot | None = None
-        self._spent_usd = 0.0
+        self._spent_usd, self._is_away = 0.0, False
 
     def __call__(self, actions: Iterable[Any]) -> WhatIf:
-        simulation, first = self._simulation, self._simulation.step_number
+        simulation, first = self._simulation, self._simulation.real_steps
         try:
             checked = [checked_action(action) for action in actions][: simulation.case.timeline.steps - first]
         except (ValueError, TypeError) as fault:
@@ -32,15 +32,29 @@ class Trials:
             raise RunError("what_if takes a list with an Action for each step, and was given none.")
         if self._start is None:
             self._start, self._spent_usd = simulation.snapshot(with_forecaster=False), self._cost_usd()
+        self._return()
+        self._is_away = True
         try:
             rows = [simulation.step(action, is_trial=True) for action in checked]
-            timeseries = pd.DataFrame(rows, simulation.case.timeline.times[first : first + len(rows)])
-            cost_usd, state = self._cost_usd() - self._spent_usd, dict(simulation.stepper.state)
-        finally:
-            simulation.restore(self._start)
+        except Exception:  # not on an interruption, which ends the run
+            self._return()
+            raise
+        timeseries = pd.DataFrame(rows, simulation.case.timeline.times[first : first + len(rows)])
+        cost_usd, state = self._cost_usd() - self._spent_usd, dict(simulation.stepper.state)
+        self._return()
         return WhatIf(timeseries=timeseries, cost_usd=cost_usd, state=state)
 
+    def _return(self) -> None:
+        if self._start and self._is_away:
+            self._simulation.restore(self._start)
+        self._is_away = False
+
     def end_step(self) -> None:
+        """In case the controller has swallowed an interruption."""
+        self._return()
+        self.close()
+
+    def close(self) -> None:
         if self._start:
             self._start.hold.release()
         self._start = None

@@ -12,6 +12,8 @@ from cosim.report.page import number, percent
 from cosim.tariff.rates import Market, Planner, Rates
 from cosim.zones import utc_label
 
+WHAT_IF_WARNING = "It tried its actions on the true building and its true future, as no real controller can."
+
 
 def case_facts(case: Case) -> dict[str, str]:
     scenario, timeline = case.scenario, case.timeline
@@ -84,7 +86,8 @@ def run_warnings(runs: Mapping[str, Run]) -> list[str]:
     labels_by_warning: dict[str, list[str]] = {}
     baseline = runs.get("baseline") if len(runs) > 1 else None
     for label, run in runs.items():
-        for warning in (*run.details.get("warnings", ()), *balance_warnings(run, baseline), *_no_effect(run, baseline)):
+        own = *run.details.get("warnings", ()), *[WHAT_IF_WARNING] * run.uses_what_if
+        for warning in (*own, *balance_warnings(run, baseline), *_no_effect(run, baseline)):
             labels_by_warning.setdefault(warning, []).append(label)
     return [f"{', '.join(labels)}: {warning}" for warning, labels in labels_by_warning.items()]
 

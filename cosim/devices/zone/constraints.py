@@ -10,7 +10,7 @@ from cosim.devices.zone.device import Zone, ZoneTerms
 class ZoneBlock(Block):
     """Everything is a change from the usual set point, whose load the forecast already holds. In each step:
 
-        P = scale (loss x + quick (x - x_before) + slow (x - m_before) + doubt |x|)
+        P = scale (loss x + quick (x - x_before) + slow (x - m_before) + (bend + doubt) |x|)
         m = m_before + mass_share (x - m_before)
 
     x is the lift of the air in kelvin, m that of the mass, and P the extra electricity.
@@ -20,13 +20,12 @@ class ZoneBlock(Block):
         super().__init__()
         steps = terms.carry.shape[0]
         self.lift_k, mass_lift_k, moved_k, modelled_kw, self.electric_kw = (cp.Variable(steps) for _ in range(5))
-        # A cooled building's model is rough, so a move either way is charged its error.
-        doubt_kw = zone.is_cooled * zone.error_share * zone.loss_kw_per_k * moved_k
+        either_way_kw = (zone.bend_kw_per_k + zone.doubt_kw_per_k) * moved_k
         earlier = np.arange(steps) - 1
         last_lift_k = cp.multiply(terms.carry, self.lift_k[earlier]) + terms.start_lift_k
         last_mass_k = cp.multiply(terms.carry, mass_lift_k[earlier]) + terms.start_mass_lift_k
         self.constraints += [
-            modelled_kw == zone.extra_kw(self.lift_k, last_lift_k, last_mass_k) + doubt_kw,
+            modelled_kw == zone.extra_kw(self.lift_k, last_lift_k, last_mass_k) + either_way_kw,
             moved_k >= self.lift_k,
             moved_k >= -self.lift_k,
             self.electric_kw == cp.multiply(terms.scale, modelled_kw),

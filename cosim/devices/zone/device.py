@@ -1,4 +1,4 @@
-"""How a building answers a moved set point: a small linear model, fitted to EnergyPlus."""
+"""How a building answers a moved set point: a small model, fitted to EnergyPlus."""
 
 from collections.abc import Mapping, Set
 from dataclasses import dataclass
@@ -17,6 +17,10 @@ if TYPE_CHECKING:
 
 OPEN_HOURS = (6, 21)
 """On workdays, in standard time: the office is open then whether or not its clocks have gone forward."""
+PACE_K_PER_HOUR = 0.8
+"""Of an office's set point. A faster move opens every damper at once, and the surge is far beyond the model."""
+
+_CLOCK = "building_minute_of_day"
 
 
 @dataclass(frozen=True)
@@ -61,9 +65,23 @@ class Zone(Device):
     """None for a building that is cooled."""
     usual_cooling_kw: float = 1.0
     """In a cooled building the extra power grows with the cooling load, and the model holds at this one."""
+    bend_kw_per_k: float = 0.0
+    """Fan power is convex in the air flow, so a move either way draws this much more than a straight line says."""
+    gain_by_hour: tuple[float, ...] = ()
+    """Of a cooled building, whose answer is stronger while more people are in."""
+
+    def scale(self, hour_of_day: Any, cooling_kw: Any) -> Any:
+        """Of a cooled building's extra power. It takes numbers or arrays."""
+        gain = np.take(self.gain_by_hour, hour_of_day) if self.gain_by_hour else 1.0
+        return gain * load_scale(cooling_kw, self.usual_cooling_kw)
+
+    @property
+    def doubt_kw_per_k(self) -> float:
+        """A cooled building's model is rough, so a plan is charged its error for a move either way."""
+        return self.is_cooled * self.error_share * self.loss_kw_per_k
 
     def extra_kw(self, lift_k: Any, last_lift_k: Any, mass_lift_k: Any) -> Any:
-        """What holds the air at `lift_k` for a step. It takes numbers or an optimiser's expressions."""
+        """What holds the air at `lift_k` for a step, but for the bend. It takes numbers or an optimiser's terms."""
         stored_kw = self.quick_kw_per_k * (lift_k - last_lift_k) + self.slow_kw_per_k * (lift_k - mass_lift_k)
         return self.loss_kw_per_k * lift_k + stored_kw
 
@@ -76,20 +94,22 @@ class Zone(Device):
         return mass_lift_k + self.mass_share * (lift_k - mass_lift_k)
 
     def initial(self, measured: Mapping[str, float]) -> State:
-        return dict.fromkeys(("building_lift_k", "building_mass_lift_k"), 0.0) if self.is_cooled else {}
+        return dict.fromkeys(("building_lift_k", "building_mass_lift_k", _CLOCK), 0.0) if self.is_cooled else {}
 
     def advance(self, state: State, request: Request, step: Step) -> tuple[State, Row]:
         if not self.is_cooled:
             return {}, {}
         lift_k = self._lift_k(step)
         mass_lift_k = self.next_mass_lift_k(state["building_mass_lift_k"], lift_k)
-        return {"building_lift_k": lift_k, "building_mass_lift_k": mass_lift_k}, {}
+        minutes = (state[_CLOCK] + round(60 * step.hours)) % (24 * 60)
+        return {"building_lift_k": lift_k, "building_mass_lift_k": mass_lift_k, _CLOCK: minutes}, {}
 
     def metered_kw(self, state: State, step: Step) -> float:
         if not self.is_cooled:
             return 0.0
-        extra_kw = float(self.extra_kw(self._lift_k(step), state["building_lift_k"], state["building_mass_lift_k"]))
-        return extra_kw * step.reading.extras["is_open"] * step.reading.cooling_kw / self.usual_cooling_kw
+        lift_k, scale = self._lift_k(step), self.scale(int(state[_CLOCK] // 60), step.reading.cooling_kw)
+        linear_kw = self.extra_kw(lift_k, state["building_lift_k"], state["building_mass_lift_k"])
+        return float((linear_kw + self.bend_kw_per_k * abs(lift_k)) * scale * step.reading.extras["is_open"])
 
     def _lift_k(self, step: Step) -> float:
         return self.usual_c - step.reading.extras["cooling_setpoint_c"]
@@ -98,6 +118,11 @@ class Zone(Device):
         from cosim.devices.zone.constraints import ZoneBlock
 
         return ZoneBlock(self, terms)
+
+
+def load_scale(cooling_kw: Any, usual_cooling_kw: float) -> Any:
+    """The extra power grows more slowly than the cooling load, since much of it is the fans'."""
+    return np.sqrt(np.maximum(cooling_kw, 0) / usual_cooling_kw)
 
 
 def open_steps(times: pd.DatetimeIndex, holidays: Set[date]) -> Bools:

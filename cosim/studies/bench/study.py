@@ -15,6 +15,7 @@ from cosim.inputs.datasets import DataMissing
 from cosim.inputs.scenario import ControllerSettings, Scenario
 from cosim.inputs.scenario_file import as_toml
 from cosim.loop.controller_spec import ControllerSpec, with_unique_labels
+from cosim.report.facts import WHAT_IF_WARNING
 from cosim.report.page import Page
 from cosim.studies.batch import run_batch, with_whole_paths
 from cosim.studies.bench.meters import METERS
@@ -117,6 +118,7 @@ def bench(
     left_out = list(dict.fromkeys(month.site for month in chosen if month not in present))
     choice = {"half": half, "quick": quick, "left_out": left_out, "reused": batch.reused}
     notes = [_missing_note(left_out, present, missing[0])] if missing else []
+    notes += _foresight_notes(labelled)
     reference = runs[MONTH].drop_duplicates().merge(stored_runs(), on=MONTH)
     result = Bench(present[0].scenario(paths), choice, notes, reference, runs, failures, named_hashes(batch.files))
     return result._saved_to(out)
@@ -146,6 +148,12 @@ def _labelled(controllers: Any) -> dict[str, str]:
     for one in given.values():
         ControllerSpec.parse(one, ControllerSettings())
     return {str(label): one for label, one in given.items()}
+
+
+def _foresight_notes(labelled: Mapping[str, str]) -> list[str]:
+    specs = {label: ControllerSpec.parse(given, ControllerSettings()) for label, given in labelled.items()}
+    notes = [f"{label}: {WHAT_IF_WARNING}" for label, spec in specs.items() if spec.uses_what_if]
+    return notes + [f"{label}: It was given a perfect forecast." for label, spec in specs.items() if spec.sees_future]
 
 
 def _meter_files(chosen: Sequence[Month]) -> tuple[dict[str, Path], list[DataMissing]]:

@@ -181,8 +181,6 @@ def _warnings(case: Case, runs: Mapping[str, Run]) -> list[str]:
     if case.survey.storage_adds_load and "baseline" in runs:
         warnings.append("The baseline has no container, so its heating and cooling count against every saving.")
     for label, run in runs.items():
-        if run.uses_what_if:
-            warnings.append(f"{label} tried its actions on the true building and future, as no real controller can.")
         if run.sees_future:
             warnings.append(f"{label} was given a perfect forecast, which no real controller has.")
         warnings += _breach_notes(run, runs.get("baseline"), case.timeline.step_hours) if label != "baseline" else []
