@@ -17,9 +17,9 @@ class Watched(Engine):
     """Keeps the model, to run it again with nothing attached."""
 
     @classmethod
-    def for_model(cls, model, epw_text, *others):
+    def for_model(cls, model, epw_text, *others, **options):
         cls.last = model, epw_text
-        return super().for_model(model, epw_text, *others)
+        return super().for_model(model, epw_text, *others, **options)
 
 
 def closed_loop(**period):
