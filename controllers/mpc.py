@@ -40,11 +40,14 @@ class Mpc:
             self.last_plan = plan = self.plan(horizon, observation.step)
         except NoSolution:
             return replace(self._fallback.control(observation), is_fallback=True)
+        return self.action(plan, horizon, observation, float(plan.limit_kw[self.slots(observation.step).now]))
+
+    def action(self, plan: Plan, horizon: MpcHorizon, observation: Observation, limit_kw: float) -> Action:
+        """What the plan asks for in the present step."""
         slot = self.slots(observation.step).now
         request = {name: round(float(values[slot]), 6) for name, values in plan.requests.items()}
         request |= self._keeping_chiller_off(observation, request, float(horizon.cooling_kw[slot]))
-        battery_kw, limit_kw = request.get("battery_kw", 0.0), float(plan.limit_kw[slot])
-        is_cautious = horizon.charging_room_kw is not None
+        battery_kw, is_cautious = request.get("battery_kw", 0.0), horizon.charging_room_kw is not None
         if is_cautious and any(request[store.control] > 0 for store in self._setup.plant.stores.values()):
             limit_kw = min(limit_kw, paid_peak_kw(self._setup.rates, observation))
         if plan.at_limit[slot] and (battery := self._setup.plant.battery):
