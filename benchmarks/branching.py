@@ -38,17 +38,26 @@ with tempfile.TemporaryDirectory() as tempfile.tempdir:
     print(f"first reset {first_s:.1f} s, second {1000 * second_s:.0f} ms: {first_s / second_s:.0f} times faster")
     print(f"the slowest of ten more: {first_s / max(later_s):.0f} times faster")
 
-    for keeps_them in (False, True):
+    # A run that moves on shares less and less memory with the episode's start, with or without snapshots.
+    for keeps_them, moves_on in ((False, False), (False, True), (True, True)):
+        print(f"snapshots are {'kept' if keeps_them else 'dropped'}, and the run {'moves on' if moves_on else 'stays'}")
         env.reset()
         kept, snapshots_s, restores_s = [], [], []
         for number in range(1, ROUNDS + 1):
             snapshots_s.append(timed_s(lambda kept=kept: kept.append(env.snapshot())))
             env.step(env.action_space.sample())
             restores_s.append(timed_s(env.restore, kept[-1] if keeps_them else kept.pop()))
-            env.step(env.action_space.sample())
+            if moves_on:
+                env.step(env.action_space.sample())
             if number in (ROUNDS // 10, ROUNDS // 2, ROUNDS):
                 time.sleep(0.2)  # for the last processes to end
-                print(f"after {number} snapshots, all {'kept' if kept else 'dropped'}: {in_use(tempfile.tempdir)}")
+                print(f"after {number} snapshots: {in_use(tempfile.tempdir)}")
         print(f"a snapshot takes {1000 * median(snapshots_s):.0f} ms, and a restore {1000 * median(restores_s):.0f} ms")
+    env.reset()
+    for _ in range(ROUNDS):
+        env.step(env.action_space.sample())
+    kept.clear()
+    time.sleep(0.2)
+    print(f"after {ROUNDS} steps without a snapshot: {in_use(tempfile.tempdir)}")
     env.close()
     print(f"after close: {in_use(tempfile.tempdir)}")

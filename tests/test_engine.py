@@ -1,6 +1,7 @@
 """The driver, on a small DOE model in real EnergyPlus."""
 
 import calendar
+import os
 import sys
 from datetime import date
 
@@ -135,3 +136,15 @@ def test_a_history_is_shared_only_as_far_as_the_same_values_are_set(parts_at, tm
     assert second == air_c(parts_at)
     assert second[:parts_at] == first[:parts_at]
     assert second[parts_at] > first[parts_at]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux lets a process choose its cores")
+def test_neither_process_stays_held_to_one_core_after_a_step_or_a_crash():
+    allowed = os.sched_getaffinity(0)
+    with start(Points(zone_variables=OUTDOORS)) as engine:
+        engine.step({})
+        assert os.sched_getaffinity(0) == os.sched_getaffinity(engine.process.pid) == allowed
+        engine.process.kill()
+        with pytest.raises(RunError, match="was killed"):
+            engine.step({})
+    assert os.sched_getaffinity(0) == allowed

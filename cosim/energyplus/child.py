@@ -37,7 +37,9 @@ class Host:
             self.send("unloadable", str(error))
             os._exit(1)
         self.exchange = self.api.exchange
-        self.read_variable = self.exchange.api.getVariableValue  # the wrapper's checks cost more than the call
+        bare = self.exchange.api  # for the calls of every step, since the wrappers' checks cost more than they do
+        self.read_variable, self.read_meter = bare.getVariableValue, bare.getMeterValue
+        self.set_actuator = bare.setActuatorValue
         self.state = self.api.state_manager.new_state()
         self.handles: dict[str, list[int]] = {}
         self.totals: dict[str, list[float]] = {}
@@ -154,7 +156,7 @@ class Host:
 
     def set_actuators(self) -> None:
         for handle, value in self.settings:
-            self.exchange.set_actuator_value(self.state, handle, value)
+            self.set_actuator(self.state, handle, value)
 
     def await_values(self) -> None:
         was_set, self.settings = {handle for handle, _ in self.settings}, []
@@ -171,9 +173,9 @@ class Host:
                 self.exchange.reset_actuator(self.state, handle)
 
     def add(self, group: str, read: Callable[[Any, int], float], weight: float) -> None:
-        totals = self.totals[group]
+        totals, state = self.totals[group], self.state
         for position, handle in enumerate(self.handles[group]):
-            totals[position] += read(self.state, handle) * weight
+            totals[position] += read(state, handle) * weight
 
     def end_system_step(self) -> None:
         if self.live:
@@ -185,7 +187,7 @@ class Host:
         if not self.live:
             return
         per_step = self.job["zone_steps_per_step"]
-        self.add("meters", self.exchange.get_meter_value, 1 / (3600 * self.job["step_hours"]))
+        self.add("meters", self.read_meter, 1 / (3600 * self.job["step_hours"]))
         self.add("zone_variables", self.read_variable, 1 / per_step)
         self.zone_step += 1
         if self.zone_step % per_step == 0:

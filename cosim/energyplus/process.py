@@ -17,6 +17,7 @@ from typing import IO, Any, Self
 import psutil
 
 from cosim.energyplus.child_fork import socket_address
+from cosim.energyplus.same_core import take_turns
 from cosim.errors import SnapshotUnavailable
 from cosim.file_events import unheard
 
@@ -155,9 +156,8 @@ class EngineProcess:
     def ask(self, message: object, limit_s: float) -> Any:
         """Raises EOFError if the process has died, and TimeoutError if it had to be ended."""
         self._watch.deadline_s = time.monotonic() + limit_s
-        self._send(message)
         try:
-            answer = pickle.load(self._inbox)
+            answer = take_turns(self.pid, lambda: self._send(message), lambda: pickle.load(self._inbox))
         except (EOFError, OSError, pickle.UnpicklingError):
             raise TimeoutError if self._watch.has_struck else EOFError from None
         self._watch.deadline_s = None

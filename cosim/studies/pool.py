@@ -1,5 +1,6 @@
 """The one way in which studies run jobs side by side."""
 
+import importlib
 import logging
 import os
 import shutil
@@ -77,6 +78,11 @@ class Pool:
             if self._executor:
                 is_busy = bool(self._running) or not all(job.future.done() for job in self._jobs)
                 self._executor.shutdown(kill_workers=is_busy or failure is not None or self._is_spoiled)
+
+    def start_workers(self, jobs: int, module: str) -> None:
+        """Let them start and import `module` while this process prepares so many jobs."""
+        for _ in range(min(self.workers, jobs) if self.workers > 1 else 0):
+            self._send(_import, module)
 
     @contextmanager
     def announcing(self, label: str) -> Iterator[None]:
@@ -244,6 +250,10 @@ def _start_worker(parent_id: int, scratch: str) -> None:
             signal.signal(signal.SIGHUP, lambda number, frame: None)  # unlike SIG_IGN, an engine does not inherit it
         signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
         threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+def _import(module: str) -> None:
+    importlib.import_module(module)
 
 
 def _run_pickled(job: bytes) -> Any:

@@ -176,6 +176,7 @@ def compare(
     _check_out(out, specs)
     with Pool(workers, progress) as pool:
         with saving_steps_so_far(out, pool) as journals:
+            pool.start_workers(len(specs), __name__)
             result = compare_case(prepare(loaded, pool), specs[1:], pool, journals)
         return result._saved_to(out)
 
