@@ -148,9 +148,8 @@ class LargeOffice:
         thermostats = {room: ("Zone Temperature Control", "Cooling Setpoint", room) for room in ROOMS_M2}
         rooms = {room: ("Zone Mean Air Temperature", room) for room in ROOMS_M2}
         points = Points(thermostats, FACILITY_METERS, UNMET_VARIABLES | rooms, _PLANT_VARIABLES)
-        # An idle ice plant changes no reading, and lets a run without ice share its history with those that have it.
-        if tank := plant.ice or (self._scenario.ice and self._scenario.ice.installed()):
-            add_ice_plant(model, tank, TANK_BRANCH)
+        if plant.ice:
+            add_ice_plant(model, plant.ice, TANK_BRANCH)
             points = replace(
                 points, actuators=thermostats | ICE_ACTUATORS, system_variables=_PLANT_VARIABLES | ICE_VARIABLES
             )

@@ -355,13 +355,14 @@ def test_a_study_simulates_its_history_once(study, tmp_path, scratch):
 
 
 @linux_only
-def test_the_office_shares_its_history_between_runs_with_and_without_ice(monkeypatch):
+def test_the_office_simulates_one_history_with_its_ice_plant_and_one_without(monkeypatch):
     cosim.check("office-chicago", overrides=MONTHS_END)
     launched, launch = [], EngineProcess.launch
     monkeypatch.setattr(EngineProcess, "launch", lambda files, job: launched.append(job) or launch(files, job))
-    rules = "storage-priority,mpc:use=battery"
-    shared = cosim.compare("office-chicago", rules, overrides=MONTHS_END, workers=1).timeseries["baseline"]
-    assert sum(bool(job["step_hours"]) for job in launched) == 1
+    rules = ["chiller-priority", "storage-priority", "storage-priority:use=battery"]
+    shared = cosim.compare("office-chicago", rules, overrides=MONTHS_END, workers=1).timeseries
+    assert sum(bool(job["step_hours"]) for job in launched) == 2
 
-    without_ice = cosim.load_scenario("office-chicago", MONTHS_END).with_tables(ice=None)
-    pd.testing.assert_frame_equal(shared, cosim.run(without_ice, "baseline").timeseries["baseline"], check_exact=True)
+    for rule in rules[1:]:
+        alone = cosim.run("office-chicago", rule, overrides=MONTHS_END).timeseries
+        pd.testing.assert_frame_equal(shared[rule], alone[rule], check_exact=True)
