@@ -44,11 +44,12 @@ with tempfile.TemporaryDirectory() as tempfile.tempdir:
         env.reset()
         kept, snapshots_s, restores_s = [], [], []
         for number in range(1, ROUNDS + 1):
+            if not moves_on:
+                env.reset()
+            env.step(env.action_space.sample())
             snapshots_s.append(timed_s(lambda kept=kept: kept.append(env.snapshot())))
             env.step(env.action_space.sample())
             restores_s.append(timed_s(env.restore, kept[-1] if keeps_them else kept.pop()))
-            if moves_on:
-                env.step(env.action_space.sample())
             if number in (ROUNDS // 10, ROUNDS // 2, ROUNDS):
                 time.sleep(0.2)  # for the last processes to end
                 print(f"after {number} snapshots: {in_use(tempfile.tempdir)}")
