@@ -20,17 +20,20 @@ class QuickMpc(Mpc):
         self._solved: tuple[int, MpcHorizon, Plan] | None = None
 
     def control(self, observation: Observation) -> Action:
-        if self._solved and self._may_follow(self._solved[0], self._solved[2], observation):
+        if self._solved:
             solved_at, horizon, plan = self._solved
-            return self.action(plan, horizon, observation, float(plan.limit_kw[self.slots(solved_at).now]))
+            limit_kw = float(plan.limit_kw[self.slots(solved_at).now])
+            if self._may_follow(solved_at, plan, limit_kw, observation):
+                return self.action(plan, horizon, observation, limit_kw)
         return super().control(observation)
 
     def plan(self, horizon: MpcHorizon, now: int) -> Plan:
         self._solved = None  # for a solve that fails
-        self._solved = now, horizon, super().plan(horizon, now)
-        return self._solved[2]
+        plan = super().plan(horizon, now)
+        self._solved = now, horizon, plan
+        return plan
 
-    def _may_follow(self, solved_at: int, plan: Plan, observation: Observation) -> bool:
+    def _may_follow(self, solved_at: int, plan: Plan, limit_kw: float, observation: Observation) -> bool:
         setup, now, slots = self._setup, observation.step, self.slots(observation.step)
         per_hour = setup.timeline.steps_per_day // 24
         # Within an hour, each step keeps its slot. Even slots mark a case that repays every detail.
@@ -40,5 +43,5 @@ class QuickMpc(Mpc):
             return False
         if any(charge.usd_per_kw[now] != charge.usd_per_kw[solved_at] for charge in setup.rates.demand):
             return False
-        is_near = observation.building_kw > _NEAR_LIMIT_SHARE * plan.limit_kw[self.slots(solved_at).now]
+        is_near = observation.building_kw > _NEAR_LIMIT_SHARE * limit_kw
         return not (is_near or plan.at_limit[slots.holding(np.arange(per_hour))].any())

@@ -11,7 +11,7 @@ BATTERY = {"energy_kwh": 100, "power_kw": 100, **LOSSLESS}
 DAY_KW = np.repeat(by_hour(100, h14_16=200), 4)
 
 
-def solved_steps(folder, day_kw=DAY_KW, forecast="learned", **tables):
+def solved_steps(folder, forecast="learned", **tables):
     """Of the second of three days, and the run's time series."""
     steps = []
 
@@ -21,7 +21,7 @@ def solved_steps(folder, day_kw=DAY_KW, forecast="learned", **tables):
             return super().plan(horizon, now)
 
     tables = {"battery": BATTERY, "controller": {"forecast": forecast}} | tables
-    scenario = replay(folder, np.tile(day_kw, 24), step_minutes=15, history_days=21, **tables)
+    scenario = replay(folder, np.tile(DAY_KW, 24), step_minutes=15, history_days=21, **tables)
     (series,) = cosim.run(scenario, Counting).timeseries.values()
     return {step - 96 for step in steps if 96 <= step < 192}, series
 
