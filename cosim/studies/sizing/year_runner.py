@@ -44,9 +44,16 @@ class YearRunner:
 
     def run(self, label: str, cases: Sequence[tuple[Scenario, Design]]) -> list[Outcome | str]:
         """For each scenario with a promised design, its outcome or its error."""
-        orders = [CaseOrder.of(self.year.with_sizes(scenario, promised.sizes), {}) for scenario, promised in cases]
+        orders = [self._order(scenario, promised) for scenario, promised in cases]
         batch = run_batch("year", run_year, orders.__getitem__, len(orders), self.cache, self.pool, label)
         return [self._outcome(*case, batch.outcomes[number]) for number, case in enumerate(cases)]
+
+    def _order(self, scenario: Scenario, promised: Design) -> CaseOrder:
+        """Without the keys that steer only the search, so that a longer search finds the years of a shorter one."""
+        order = CaseOrder.of(self.year.with_sizes(scenario, promised.sizes), {})
+        for key in ("most_runs", "runs_per_round"):
+            order.table.get("sizing", {}).pop(key, None)
+        return order
 
     def _outcome(self, scenario: Scenario, promised: Design, found: Mapping[str, Any]) -> Outcome | str:
         if "error" in found:

@@ -48,6 +48,24 @@ def test_from_a_meter_file_to_a_design_that_compare_runs_again(tmp_path):
 
 
 @pytest.mark.slow
+def test_a_longer_search_keeps_the_years_that_it_has_run_unless_a_price_changes_them(tmp_path):
+    scenario = replay(tmp_path, office_like(9)[0], battery={"ageing": {}}, **ONE_WEEK)
+    kept = set()
+
+    def new_years(**keys):
+        overrides = {f"sizing.{key}": value for key, value in keys.items()}
+        result = cosim.size(scenario, delivered=True, overrides=overrides, out=tmp_path / "out", workers=1)
+        new = set((tmp_path / "out").glob(".cosim-cases/*/*")) - kept
+        kept.update(new)
+        assert len(result.summary["delivered"]["tried"]) == 1 + keys["most_runs"]  # buying nothing needs no run
+        return len(new)
+
+    assert new_years(most_runs=2) == 2
+    assert new_years(most_runs=3, runs_per_round=1) == 1
+    assert new_years(most_runs=2, battery_usd_per_kwh=354) == 2  # the MPC prices wear by it
+
+
+@pytest.mark.slow
 def test_a_peak_that_no_controller_can_foresee_is_not_worth_a_battery(tmp_path):
     # The one peak comes in the first hour, before anything is known of the load.
     load_kw = [300] + [100] * 71
