@@ -78,11 +78,12 @@ def cold_climate_page(
         ),
         Part("Assumptions", table=Table([], list(facts.items()), numeric=False)),
     ]
+    verdict = _verdict(base, cases, largest, limit) + _savings_verdict(cases[largest]) + _life_verdict(cases[largest])
     return Page(
         name=case.scenario.name,
         title=_title(cases, largest, limit),
         subtitle=f"a battery sized with its container's HVAC load in EnergyPlus {case.survey.engine_version}",
-        verdict=_verdict(base, cases, largest, limit) + _life_verdict(cases[largest]),
+        verdict=verdict,
         table=_headline_table(base, cases),
         warnings=[*unsettled, *notes, *_life_warnings(cases)],
         legend="Inside and outside say where the power conversion system (PCS) is. The size that holds comes from a "
@@ -163,23 +164,38 @@ def _closed_loop_part(cases: Cases) -> Part | None:
     return Part("Does the LP's size hold the limit?", explanation, Table(header, rows)) if rows else None
 
 
+def _measures(figures: Figures) -> list[tuple[str, Figures | None, Figures | None]]:
+    """Each measure's name, and the sizes that hold without it and with it, where they were found."""
+    if not (savings := figures.get("savings")):
+        return []
+    plain, insulated = {**holding_size(figures), "hvac_kwh": figures["hvac_kwh"]}, savings["insulation"]
+    foam = f"{THICKNESS.text(1000 * insulated['insulation_m'], '.3g')} of foam" if insulated else "more foam"
+    return [
+        (foam, plain, insulated),
+        ("thermal-aware MPC instead of plain MPC", savings["mpc"], savings["thermal-mpc"]),
+    ]
+
+
+def _savings_verdict(figures: Figures) -> str:
+    return "".join(
+        f" Using {measure} takes the battery from {number(before['energy_kwh'], 1)} to "
+        f"{number(found['energy_kwh'], 1)} kWh."
+        for measure, before, found in _measures(figures)
+        if before and found
+    )
+
+
 def _savings_part(cases: Cases) -> Part | None:
     rows = []
     for key, one in cases.items():
-        if savings := one.get("savings"):
-            plain, mpc = {**holding_size(one), "hvac_kwh": one["hvac_kwh"]}, savings["mpc"]
-            foam_mm = 1000 * (savings["insulation"] or {}).get("insulation_m", 0)
-            for measure, found, before in (
-                (f"{THICKNESS.text(foam_mm, '.3g')} of foam", savings["insulation"], plain),
-                ("thermal-aware MPC", savings["thermal-mpc"], mpc),
-            ):
-                cells = ["-"] * 5
-                if found and before:
-                    saved = {name: before[name] - found[name] for name in ("energy_kwh", "capital_usd", "hvac_kwh")}
-                    cells = [number(before["energy_kwh"], 1), number(found["energy_kwh"], 1)]
-                    cells += [percent(saved["energy_kwh"] / before["energy_kwh"], 1), dollars(saved["capital_usd"])]
-                    cells += [number(saved["hvac_kwh"])]
-                rows.append([f"{case_title(key)}: {measure}", *cells])
+        for measure, before, found in _measures(one):
+            cells = ["-"] * 5
+            if found and before:
+                saved = {name: before[name] - found[name] for name in ("energy_kwh", "capital_usd", "hvac_kwh")}
+                cells = [number(before["energy_kwh"], 1), number(found["energy_kwh"], 1)]
+                cells += [percent(saved["energy_kwh"] / before["energy_kwh"], 1), dollars(saved["capital_usd"])]
+                cells += [number(saved["hvac_kwh"])]
+            rows.append([f"{case_title(key)}: {measure}", *cells])
     header = ["Measure", "kWh without", "kWh with", "Battery saved", "Capital saved", "HVAC kWh saved"]
     explanation = (
         "Every size holds the limit in closed loop. The thermal-aware MPC is set against the plain MPC; both have a "

@@ -112,6 +112,18 @@ def test_an_impossible_limit_is_refused_with_one_that_works():
     assert "no battery is needed" in size(500).page().verdict
 
 
+@pytest.mark.slow
+def test_foam_saves_battery_and_the_headline_says_how_much():
+    overrides = JANUARY | {"period.days": 3, "site.grid_limit_kw": 70}
+    result = cosim.cold_climate(sites=["chicago"], pcs="outside", savings=True, overrides=overrides, workers=1)
+    case = result.summary["cases"]["chicago"]["outside"]
+    bare, insulated = case["closed_loop"]["holding"], case["savings"]["insulation"]
+    assert result.base["energy_kwh"] < insulated["energy_kwh"] < bare["energy_kwh"]
+    change = f"50 mm of foam takes the battery from {bare['energy_kwh']:.1f} to {insulated['energy_kwh']:.1f} kWh."
+    assert change in result.page().verdict
+    assert "thermal-aware MPC instead of plain MPC takes" in result.page().verdict
+
+
 def test_a_round_limit_is_stated_plainly():
     overrides = JANUARY | {"iteration.max_rounds": 1, "site.grid_limit_kw": 80}
     result = cosim.cold_climate(sites=["chicago"], pcs="inside", closed_loop="skip", overrides=overrides, workers=1)
