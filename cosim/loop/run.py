@@ -74,6 +74,8 @@ class Run:
     file_hashes: dict[str, str] = field(default_factory=dict)
     """Of the files that were read during the run."""
     uses_what_if: bool = False
+    horizon_hours: float | None = None
+    """How far the controller's forecast reached."""
 
     @property
     def title(self) -> str:
@@ -127,7 +129,7 @@ def _run(case: Case, spec: ControllerSpec, future: Series | None, tick: Tick, jo
         with simulation, journal or nullcontext():
             control_s = _close_the_loop(simulation, spec, journal)
             run = finished_run(simulation, spec.label, spec.forecast, started_s, spec.uses_what_if)
-            return replace(run, control_s=control_s)
+            return replace(run, control_s=control_s, horizon_hours=spec.settings.horizon_hours)
     except RunError as error:
         stopped = RunStopped(f"'{spec.label}' stopped at {_step_in_words(simulation)}. {error}")
         stopped.label, stopped.timeseries = spec.label, simulation.timeseries()

@@ -32,6 +32,12 @@ def subtitle(case: Case) -> str:
     return f"{building}, {place}{case.timeline.start} to {case.timeline.last_day}"
 
 
+def controller_fact(name: str, forecast: str | None, horizon_hours: float | None) -> str:
+    if forecast and horizon_hours:
+        return f"{name}, with the {forecast} forecast over {horizon_hours:g} hours."
+    return f"{name}."
+
+
 def case_facts(case: Case) -> dict[str, str]:
     scenario, timeline = case.scenario, case.timeline
     facts = {
@@ -46,7 +52,7 @@ def case_facts(case: Case) -> dict[str, str]:
     if scenario.site.grid_limit_kw is not None:
         facts["Grid limit"] = f"{scenario.site.grid_limit_kw:,.6g} kW."
     settings = scenario.controller
-    facts["Controller"] = f"{settings.name}, {settings.forecast} forecast, {settings.horizon_hours:g}-hour horizon."
+    facts["Controller"] = controller_fact(settings.name, settings.forecast, settings.horizon_hours)
     facts["Emissions"] = f"{_span(case.emissions_kg_per_kwh)} kg CO2 per kWh bought, {scenario.emissions.source}" + (
         f", weighed at ${scenario.emissions.usd_per_tonne:g} a tonne." if scenario.emissions.usd_per_tonne else "."
     )

@@ -88,6 +88,10 @@ def test_sizing_scales_the_running_cost_of_a_few_days_up_to_a_year(tmp_path, ser
     sized = cosim.size(replay(tmp_path, [100] * 48, tariff=tariff, flow=flow, sizing=sizing), workers=1)
     assert sized.summary["sizes"].get("flow_kwh", 0) == pytest.approx(bought_kwh, abs=2)
     assert sized.summary["planned_annual_cost_usd"] == pytest.approx(sized.summary["annual_cost_usd"], rel=1e-3)
+    page = sized.page()
+    facts = dict(next(part for part in page.parts if part.title == "Assumptions").table.rows)
+    assert "Flow battery only" in page.table.header
+    assert facts["Prices"].startswith("Flow battery costs $100 per kWh. Flow battery costs $0 per kW. There is no")
 
 
 def test_a_block_that_would_make_energy_is_refused(tmp_path, monkeypatch):

@@ -34,6 +34,12 @@ def test_the_title_states_the_saving_and_its_share(tmp_path):
     assert page.title == "mine saves $200, 50 % of what perfect foresight promises"
 
 
+def test_the_assumptions_name_the_controllers_that_ran(tmp_path):
+    page = cosim.compare(site(tmp_path), ["mpc:forecast=perfect:horizon_hours=6"], workers=1).page()
+    stated = dict(page.parts[-1].table.rows)["Controller"]
+    assert stated == "mpc:forecast=perfect:horizon_hours=6, with the perfect forecast over 6 hours."
+
+
 def test_a_limit_that_was_not_needed_is_told_from_a_clipped_request(tmp_path):
     series = cosim.run(site(tmp_path), holding(140)).timeseries["lambda"]
     account = request_account_kwh(series, "battery")

@@ -10,7 +10,15 @@ from cosim.loop.breaches import COMFORT, GRID_LIMIT, UNSERVED_COOLING
 from cosim.loop.case import Case
 from cosim.loop.run import STARTS, Run
 from cosim.report.charts import colour, new_figure, text
-from cosim.report.facts import case_facts, foresight_warnings, part_month_note, run_warnings, subtitle, tariff_warnings
+from cosim.report.facts import (
+    case_facts,
+    controller_fact,
+    foresight_warnings,
+    part_month_note,
+    run_warnings,
+    subtitle,
+    tariff_warnings,
+)
 from cosim.report.page import Page, Part, Table, dollars, number, percent
 from cosim.report.run_parts import run_parts
 from cosim.studies.compare.promise import MODEL_ERROR_SHARE, SMALLEST_SAVING_USD, Promise
@@ -51,6 +59,8 @@ def comparison_page(
     if promise:
         fair = [label for label in rivals if not runs[label].breaches]
         featured = best if best in rivals else str(table[promise.judged_by][fair or rivals].idxmax())
+    ran = (controller_fact(label, runs[label].forecast, runs[label].horizon_hours) for label in rivals)
+    facts = case_facts(case) | {"Controller": " ".join(ran)}
     return Page(
         name=case.scenario.name,
         title=_title(runs[featured], table.to_dict("index")[featured], promise),
@@ -66,7 +76,7 @@ def comparison_page(
             _bill_part(runs, promise),
             *wear_parts(runs, promise.idle if promise else None),
             *run_parts(runs, featured),
-            Part("Assumptions", table=Table([], list(case_facts(case).items()), numeric=False)),
+            Part("Assumptions", table=Table([], list(facts.items()), numeric=False)),
         ],
     )
 

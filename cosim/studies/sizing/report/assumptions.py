@@ -7,7 +7,7 @@ from cosim.loop.case import Case
 from cosim.report.facts import case_facts
 from cosim.report.page import Part, Table, dollars
 from cosim.studies.sizing.keys import Sizing
-from cosim.studies.sizing.report.wording import Figures
+from cosim.studies.sizing.report.wording import Figures, asset_words
 from cosim.units import COOLING_ENERGY, COOLING_POWER
 
 
@@ -65,7 +65,7 @@ def assumptions_part(case: Case, design: Figures, method: str) -> Part:
             facts |= resized(name, table, sizes).facts(case.plant)
     if design["sizes"]["battery_kwh"] or "battery" in terms.assets:
         facts["Battery life"] = _battery_life(scenario, design)
-    chosen = ", ".join(terms.assets).replace("_", " ").capitalize()
+    chosen = ", ".join(asset_words(terms.assets)).capitalize()
     facts["Chosen"] = f"{chosen}. Other storage is as stated, and its capital counts."
     if chiller := case.baseline_plant.chiller:
         facts["Base chiller"] = (
@@ -76,24 +76,31 @@ def assumptions_part(case: Case, design: Figures, method: str) -> Part:
                 " It is taken to be bought new in any case, so a smaller one lowers the cost to buy."
             )
     facts |= {
-        "Prices": _prices(scenario),
+        "Prices": _prices(scenario, design),
         "Terms": f"{terms_sentence(terms)} The load and the weather are the same in every year.",
         "Method": method,
     }
     return Part("Assumptions", table=Table([], list(facts.items()), numeric=False))
 
 
-def _prices(scenario: Scenario) -> str:
+def _prices(scenario: Scenario, design: Figures) -> str:
+    """Of the devices that the site has or might have bought."""
     terms = scenario.sizing or Sizing()
-    prices = (
-        f"Battery ${terms.battery_usd_per_kwh:g} per kWh and ${terms.battery_usd_per_kw:g} per kW; ice "
-        f"{COOLING_ENERGY.price(terms.ice_usd_per_kwh)} of cooling; chillers "
-        f"{COOLING_POWER.price(terms.chiller_usd_per_kw)} of cooling."
-    )
+    used = {*terms.assets, *(device for name, (device, _) in size_specs().items() if design["sizes"].get(name))}
+    prices = []
+    if "battery" in used:
+        prices.append(
+            f"A battery costs ${terms.battery_usd_per_kwh:g} per kWh and ${terms.battery_usd_per_kw:g} per kW."
+        )
+    if "ice" in used:
+        prices.append(f"Ice costs {COOLING_ENERGY.price(terms.ice_usd_per_kwh)} of cooling.")
+    if used & {"ice", "chiller"}:
+        prices.append(f"Chillers cost {COOLING_POWER.price(terms.chiller_usd_per_kw)} of cooling.")
     for device, spec in size_specs().values():
         if spec.price_key and (table := scenario.added_devices.get(device)):
-            prices += f" {spec.title}: ${getattr(table, spec.price_key):g} each."
-    return f"{prices} There is no fixed cost for design, permits or connection."
+            thing, _, unit = spec.title.rpartition(" ")
+            prices.append(f"{thing} costs ${getattr(table, spec.price_key):g} per {unit}.")
+    return " ".join([*prices, "There is no fixed cost for design, permits or connection."])
 
 
 def _battery_life(scenario: Scenario, design: Figures) -> str:

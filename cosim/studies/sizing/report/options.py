@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 from cosim.report.page import Part, Table, dollars, number, percent
 from cosim.studies.sizing.report.recommendation import validated
-from cosim.studies.sizing.report.wording import Figures, chosen_sizes, equipment, listed, size_cell
+from cosim.studies.sizing.report.wording import Figures, asset_words, chosen_sizes, equipment, listed, size_cell
 
 _NEARLY_ALL_SHARE = 0.98
 
@@ -114,5 +114,5 @@ def _name(alternative: Figures, baseline: Figures) -> str:
     """Equipment that the scenario states, and that is not to be sized, is part of every alternative."""
     if not alternative["assets"]:
         return "As stated" if equipment(alternative, baseline) else "Nothing"
-    assets = [asset.replace("_", " ") for asset in alternative["assets"]]
+    assets = asset_words(alternative["assets"])
     return (listed(assets) + " only" * (len(assets) == 1)).capitalize()

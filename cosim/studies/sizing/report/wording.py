@@ -81,6 +81,11 @@ def _added_devices(sizes: Figures) -> list[str]:
     return [f"a {kind} ({', '.join(amounts)})" for kind, amounts in bought.items()]
 
 
+def asset_words(assets: Sequence[str]) -> list[str]:
+    """An added device goes by its title, since its name may be an abbreviation."""
+    return [asset if asset in BUNDLED else device_class(asset).title.lower() for asset in assets]
+
+
 def kinds_of_equipment(design: Figures, baseline: Figures) -> list[str]:
     """What is bought, without its sizes."""
     is_smaller = design["sizes"]["base_chiller_kw"] < baseline["sizes"]["base_chiller_kw"]
