@@ -51,7 +51,7 @@ class Pareto(Sized):
         return self._head("pareto") | {"points": points, "spread": front.spread(front.scaled(values))}
 
     def _page(self) -> Page:
-        return pareto_page(self._year.case, self.summary, self._validation.runs if self._validation else {})
+        return pareto_page(self._year, self.summary, self._validation.runs if self._validation else {})
 
     def _csv_files(self) -> dict[str, pd.DataFrame]:
         return super()._csv_files() | {"points.csv": self.table}

@@ -5,7 +5,6 @@ from typing import Any
 
 import plotly.graph_objects as go
 
-from cosim.loop.case import Case
 from cosim.loop.run import Run
 from cosim.report.charts import GREY, colour, new_figure, text
 from cosim.report.facts import subtitle
@@ -22,11 +21,13 @@ from cosim.studies.sizing.report.months import month_parts
 from cosim.studies.sizing.report.options import designs_table
 from cosim.studies.sizing.report.recommendation import validated
 from cosim.studies.sizing.report.wording import Figures, chosen_sizes, loses_money, shown_size, size_cell
+from cosim.studies.sizing.year import Year
 
 _LOSS_COLOUR = colour(4)
 
 
-def pareto_page(case: Case, summary: Figures, runs: Mapping[str, Run]) -> Page:
+def pareto_page(year: Year, summary: Figures, runs: Mapping[str, Run]) -> Page:
+    case = year.case
     points, validation, terms = summary["points"], summary.get("validation"), case.scenario.sizing or Sizing()
     knee, delivered = next(point for point in points if point["knee"]), validated(validation)
     sizes, knee_loss = chosen_sizes(summary["baseline"], *points), _loss(knee, delivered)
@@ -76,7 +77,7 @@ def pareto_page(case: Case, summary: Figures, runs: Mapping[str, Run]) -> Page:
             Part("The knee", table=knee_table),
             *(month_parts(knee, delivered, case.timeline.days) if delivered else []),
             *validation_parts(validation, runs),
-            assumptions_part(case, knee, method + real_controller_sentence(case) * bool(delivered)),
+            assumptions_part(year, knee, method + real_controller_sentence(case) * bool(delivered)),
         ],
     )
 

@@ -74,7 +74,7 @@ class SizingResult(Sized):
         if self._delivered:
             shown, baseline = self._delivered.design.timeseries, self._delivered.baseline_series
             runs = runs or self._delivered.runs
-        return sizing_page(self._year.case, self.summary, shown, baseline, runs)
+        return sizing_page(self._year, self.summary, shown, baseline, runs)
 
     @property
     def _recommended(self) -> Design:

@@ -39,6 +39,14 @@ def sized(tmp_path_factory):
     return cosim.size(scenario, workers=1)
 
 
+def test_the_assumptions_give_the_share_of_wear_that_the_runs_pay(tmp_path):
+    battery, sizing = LOSSLESS | {"ageing": {}}, {"most_runs": 1, "battery_usd_per_kwh": 100}
+    scenario = daily_peak(tmp_path, DAY_KW * 9, sizing, battery=battery, history_days=7)
+    result = cosim.size(scenario, delivered=True, out=tmp_path / "out", workers=1)
+    share = cosim.load_scenario(tmp_path / "out" / "scenario.toml").battery.ageing.wear_share
+    assert f"counts {100 * share:.3g} % of that" in dict(part(result.page(), "Assumptions").table.rows)["Battery"]
+
+
 def test_the_recommendation_and_the_options_by_hand(sized):
     page = sized.page()
     assert page.verdict == (

@@ -1,6 +1,6 @@
 """What a sizing assumes."""
 
-from cosim.devices.catalog import device_class, device_names, resized, size_specs
+from cosim.devices.catalog import device_class, device_names, size_specs
 from cosim.equipment import priced_battery
 from cosim.inputs.scenario import Scenario
 from cosim.loop.case import Case
@@ -8,6 +8,7 @@ from cosim.report.facts import case_facts
 from cosim.report.page import Part, Table, dollars
 from cosim.studies.sizing.keys import Sizing
 from cosim.studies.sizing.report.wording import Figures, asset_words
+from cosim.studies.sizing.year import Year
 from cosim.units import COOLING_ENERGY, COOLING_POWER
 
 
@@ -51,18 +52,20 @@ def ageless_battery_warning(scenario: Scenario, design: Figures) -> list[str]:
     ]
 
 
-def assumptions_part(case: Case, design: Figures, method: str) -> Part:
+def assumptions_part(year: Year, design: Figures, method: str) -> Part:
     """For the recommended `design`. `method` says how its figures were found."""
-    scenario, terms = case.scenario, case.scenario.sizing or Sizing()
+    case = year.case
+    scenario, terms = case.scenario, year.settings
     facts = {
         topic: fact
         for topic, fact in case_facts(case).items()
         if topic not in ("Controller", "Base chiller", *(device_class(name).title for name in device_names()))
     }
     sizes = {name: round(size, 1) for name, size in design["sizes"].items()}
-    for name, table in (("battery", priced_battery(scenario)), ("ice", scenario.ice)):
-        if sizes[f"{name}_kwh"]:
-            facts |= resized(name, table, sizes).facts(case.plant)
+    as_run = year.with_sizes(scenario, sizes)
+    for name, device in (("battery", priced_battery(as_run)), ("ice", as_run.ice)):
+        if device and sizes[f"{name}_kwh"]:
+            facts |= device.facts(case.plant)
     if design["sizes"]["battery_kwh"] or "battery" in terms.assets:
         facts["Battery life"] = _battery_life(scenario, design)
     chosen = ", ".join(asset_words(terms.assets)).capitalize()

@@ -26,7 +26,7 @@ def cash_flow_part(design: Figures, control: str) -> Part:
     lines = {key: title for key, title in _LINES.items() if flow[key].abs().max() > HALF_CENT_USD}
     columns = {title: [number(usd) for usd in flow[key]] for key, title in (lines | _SUMS).items()}
     if (health := flow["battery_health"].astype(float)).min() < 1:
-        columns["Capacity left"] = [percent(share) for share in health]
+        columns["Mean capacity"] = [percent(share) for share in health]
     rows = [[str(year), *cells] for year, *cells in zip(flow.index, *columns.values(), strict=True)]
     return Part(
         "The cash flow",

@@ -71,7 +71,7 @@ def designs_table(baseline: Figures, promised: Mapping[str, Figures], delivered:
         if title == "Net present value $" and any("delivered_npv_usd" in one for one in designs):
             real = (_real_npv(one, name in delivered) for name, one in columns.items())
             is_confirmed = any(one.get("confirmation") for one in designs)
-            rows.append([f"{'NPV in the search' if is_confirmed else 'The same'}, real controller $", *real])
+            rows.append([f"NPV{' in the search' * is_confirmed}, real controller $", *real])
     if any(one.get("unmet_hours") for one in designs):
         rows.append(["Unmet hours", *(number(one.get("unmet_hours")) for one in designs)])
     if any(one["breaches"] for one in designs):

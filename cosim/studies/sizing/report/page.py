@@ -25,6 +25,7 @@ from cosim.studies.sizing.report.options import combinations_part, options_table
 from cosim.studies.sizing.report.recommendation import Recommendation, title, verdict
 from cosim.studies.sizing.report.search import search_parts, search_warnings
 from cosim.studies.sizing.report.wording import SAME_CHILLER_KW, Figures, equipment
+from cosim.studies.sizing.year import Year
 from cosim.units import COOLING_POWER
 
 _FORESIGHT_WARNING = (
@@ -46,8 +47,9 @@ _DELIVERED_LEGEND = (
 
 
 def sizing_page(
-    case: Case, summary: Figures, plan: pd.DataFrame, baseline: pd.DataFrame, runs: Mapping[str, Run]
+    year: Year, summary: Figures, plan: pd.DataFrame, baseline: pd.DataFrame, runs: Mapping[str, Run]
 ) -> Page:
+    case = year.case
     scenario, chosen = case.scenario, Recommendation.of(summary)
     searched, buys = summary.get("delivered"), bool(equipment(chosen.design, summary["baseline"]))
     has_own_baseline = bool(chosen.full_run or summary.get("validation"))
@@ -83,16 +85,16 @@ def sizing_page(
             *combinations_part(summary),
             *search_parts(summary),
             *operation,
-            assumptions_part(case, chosen.design, _method(case, summary, chosen)),
+            assumptions_part(year, chosen.design, _method(case, summary, chosen)),
         ],
     )
 
 
 def _method(case: Case, summary: Figures, chosen: Recommendation) -> str:
     method = (
-        "With perfect foresight, an optimiser plans the year and models of the equipment follow its plan. Its own "
-        f"figure for the bill plus the yearly cost of owning is {dollars(summary['planned_annual_cost_usd'])}, proven "
-        f"within {percent(summary['gap'], 3)} of its optimum."
+        "With perfect foresight, an optimiser plans the year and models of the equipment follow its plan. At the sizes "
+        "that it chooses, its figure for the bill plus the yearly cost of owning is "
+        f"{dollars(summary['planned_annual_cost_usd'])}, proven within {percent(summary['gap'], 3)} of its optimum."
     )
     if chosen.delivered:
         method += real_controller_sentence(case)
