@@ -1,4 +1,4 @@
-"""Sizing by what is delivered, on the benchmark's five real meters in hourly steps. It takes 90 minutes.
+"""Sizing by what is delivered, on the benchmark's five real meters in hourly steps. It takes an hour or more.
 
 Name parts to run only those: sites, grid, held-out, life, time. Meters and tariffs are looked for under COSIM_DATA.
 """
