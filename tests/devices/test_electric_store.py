@@ -94,6 +94,16 @@ def test_sizing_scales_the_running_cost_of_a_few_days_up_to_a_year(tmp_path, ser
     assert facts["Prices"].startswith("Flow battery costs $100 per kWh. Flow battery costs $0 per kW. There is no")
 
 
+def test_a_title_that_starts_with_a_vowel_takes_an(tmp_path, monkeypatch):
+    import flow_battery
+
+    monkeypatch.setattr(flow_battery.FlowBattery, "title", "Air store")
+    flow, tariff = PLAIN | {"usd_per_kwh": 1, "usd_per_kw": 0}, {"energy_usd_per_kwh": by_hour(0.1, h12_16=0.3)}
+    scenario = replay(tmp_path, [100] * 48, tariff=tariff, flow=flow, sizing={"assets": ["flow"]})
+    page = cosim.size(scenario, workers=1).page()
+    assert page.title.startswith("An air store pays") and page.verdict.startswith("Buy an air store")
+
+
 def test_a_block_that_would_make_energy_is_refused(tmp_path, monkeypatch):
     import flow_battery
 

@@ -27,7 +27,7 @@ from cosim.studies.hybrid.site import Site, Stores
 from cosim.studies.output import STUDY_FILES, OutputFolder, summary_head
 from cosim.studies.pool import Pool, Progress
 from cosim.studies.result import Result
-from cosim.studies.sizing.year import times_per_year
+from cosim.studies.sizing.year import part_year_note, times_per_year
 
 _CSV_FILES = ("grid.csv", "required.csv", "dispatch/timeseries.csv", "closed-loop/timeseries.csv")
 _LADDER = np.concatenate([[0], 0.5 ** np.arange(9)[::-1]])
@@ -193,7 +193,7 @@ def _limits(site: Site, stores: Stores) -> dict[str, float]:
 def _notes(case: Case, site: Site, repeats: float) -> list[str]:
     notes, rates = list(site.rates.warnings), site.rates
     if repeats > 1:
-        notes.append(f"The load does not cover a whole year. Its {case.timeline.days} days are scaled up to one.")
+        notes.append(part_year_note(case))
     if site.counts.any() and (len(rates.demand) > 1 or rates.ratchet or np.ptp(rates.price_usd_per_kwh) > 0):
         notes.append(
             "The method shaves only the highest demand charge, and shifts no energy for its price. The billed saving "

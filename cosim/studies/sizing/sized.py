@@ -18,7 +18,7 @@ from cosim.studies.sizing.design import Design
 from cosim.studies.sizing.model import SizingProblem
 from cosim.studies.sizing.own_chillers import own_chiller_warning
 from cosim.studies.sizing.validation import Validation
-from cosim.studies.sizing.year import Year
+from cosim.studies.sizing.year import Year, part_year_note
 
 _NESTED = ("sizes", "without_storage", "cash_flow", "months", "sensitivity")
 _CSV_FILES = (
@@ -81,10 +81,7 @@ def design_notes(year: Year, problem: SizingProblem, designs: Sequence[Design]) 
         *own_chiller_warning(year),
     ]
     if year.times_per_year > 1:
-        notes.append(
-            f"The load does not cover a whole year. Its {year.case.timeline.days} days are scaled up to one, "
-            "which misleads if the seasons differ."
-        )
+        notes.append(part_year_note(year.case))
     elif len(year.rates.months()) > 12:
         notes.append("The year touches thirteen calendar months, so charges by the month count 12/13 each.")
     for (name, (device, spec)), most in zip(year.specs.items(), problem.nameplate(problem.highest), strict=True):

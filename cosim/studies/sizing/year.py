@@ -213,6 +213,19 @@ def times_per_year(case: Case) -> float:
     return max(365 / case.timeline.days, 1.0)
 
 
+def part_year_note(case: Case) -> str:
+    timeline = case.timeline
+    note = (
+        f"Only the {timeline.days} days from {timeline.start} are used. They are scaled up to a year, which misleads "
+        "if the seasons differ."
+    )
+    for load in case.survey.series[:1]:
+        # The broken days at a file's two ends are of no use.
+        if (load.end - load.start).days - 1 > timeline.days + case.survey.history_days:
+            note += f" {load.path.name} holds more ({load.span}), and period.start and period.days choose the days."
+    return note
+
+
 def yearly_rates(case: Case) -> Rates:
     """A year that starts in mid-month touches thirteen months, and pays for twelve."""
     return case.rates.scaled(times_per_year(case), 12 / len(case.rates.months()))

@@ -47,6 +47,18 @@ def test_the_assumptions_give_the_share_of_wear_that_the_runs_pay(tmp_path):
     assert f"counts {100 * share:.3g} % of that" in dict(part(result.page(), "Assumptions").table.rows)["Battery"]
 
 
+@pytest.mark.parametrize("study", [cosim.size, cosim.hybrid])
+def test_a_period_that_leaves_out_days_of_the_file_says_so(tmp_path, study):
+    def note(days):
+        scenario = daily_peak(tmp_path, DAY_KW * 9, cooling_kw=[20] * 9 * 24)
+        result = study(scenario, overrides={"period.days": days}, workers=1)
+        return next(one for one in result.summary["notes"] if "scaled up" in one)
+
+    assert note(2).startswith("Only the 2 days from 2017-07-30 are used.")
+    assert "load.csv holds more (2017-07-30 00:00 to 2017-08-08 00:00" in note(2)
+    assert "holds more" not in note(9)
+
+
 def test_the_recommendation_and_the_options_by_hand(sized):
     page = sized.page()
     assert page.verdict == (

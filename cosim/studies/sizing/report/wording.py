@@ -78,7 +78,7 @@ def _added_devices(sizes: Figures) -> list[str]:
             kind, (thing, _, unit) = device_class(device).title.lower(), size_title(name).rpartition(" ")
             part = thing.lower().removeprefix(kind)
             bought.setdefault(kind, []).append(f"{part} {_size(shown_size(name, sizes[name]))} {unit}".strip())
-    return [f"a {kind} ({', '.join(amounts)})" for kind, amounts in bought.items()]
+    return [f"{_with_article(kind)} ({', '.join(amounts)})" for kind, amounts in bought.items()]
 
 
 def asset_words(assets: Sequence[str]) -> list[str]:
@@ -91,7 +91,11 @@ def kinds_of_equipment(design: Figures, baseline: Figures) -> list[str]:
     is_smaller = design["sizes"]["base_chiller_kw"] < baseline["sizes"]["base_chiller_kw"]
     words = {"ice": "ice storage", "chiller": f"a {'smaller' if is_smaller else 'larger'} chiller"}
     devices = dict.fromkeys(size_specs()[name][0] for name in chosen_sizes(baseline, design))
-    return [words.get(device, f"a {device_class(device).title.lower()}") for device in devices]
+    return [words.get(device, _with_article(device_class(device).title.lower())) for device in devices]
+
+
+def _with_article(noun: str) -> str:
+    return f"{'an' if noun.startswith(tuple('aeiou')) else 'a'} {noun}"
 
 
 def _size(size: float) -> str:
