@@ -10,5 +10,6 @@ def control(observation: Observation) -> Action:
         # The grid limit keeps charging from setting a new peak.
         return Action(battery_kw=200, ice_kw=300, grid_limit_kw=1400)
     if observation.price_usd_per_kwh >= prices.max():
-        return Action(battery_kw=-90, ice_kw=-600)
+        # The export limit keeps the battery from giving energy away.
+        return Action(battery_kw=-90, ice_kw=-600, export_limit_kw=0)
     return Action()

@@ -10,6 +10,7 @@ from cosim.optimize.compiled import as_parameters, leaves
 from cosim.optimize.solver import FEW_PIVOTS, NO_COLUMNS, NoSolution, Solver
 from cosim.protocols import Action, Observation, Setup
 
+from .export_limit import export_limit_kw
 from .mpc_horizon import HorizonBuilder, MpcHorizon
 from .mpc_plan import SLACK_KW, MpcDispatch, Plan
 from .past_days import paid_peak_kw
@@ -59,6 +60,7 @@ class Mpc:
         return replace(
             action_of(request),
             grid_limit_kw=limit_kw if limit_kw < np.inf else None,
+            export_limit_kw=export_limit_kw(self._setup, observation),
             cooling_setpoint_c=self._precooling.setpoint_c(float(plan.lift_k[slot])) if self._precooling else None,
         )
 

@@ -9,6 +9,7 @@ from cosim.devices.store import Store
 from cosim.forecast.forecaster import WORKDAY, day_types
 from cosim.protocols import Action, Observation, Setup
 
+from .export_limit import export_limit_kw
 from .levels import cooling_level_kw, grid_levels_kw
 from .past_days import PastDays, paid_peak_kw
 
@@ -33,7 +34,7 @@ class _Rule:
             self._plan_day(observation)
         action = self._cautious(observation, self._action(observation, slot, self._grid_limit_kw(observation)))
         self._ice_charge_kw = max(action.ice_kw, 0.0)
-        return action
+        return replace(action, export_limit_kw=export_limit_kw(self._setup, observation))
 
     def _action(self, observation: Observation, slot: int, limit_kw: float | None) -> Action:
         ice_kw = self._ice_kw(observation, slot, limit_kw)

@@ -10,7 +10,14 @@ from cosim.devices.device import State
 from cosim.plant.plant import Plant
 from cosim.protocols import Action, Observation
 
-ACTION_NUMBERS = ("battery_kw", "ice_kw", "grid_limit_kw", "heating_setpoint_c", "cooling_setpoint_c")
+ACTION_NUMBERS = (
+    "battery_kw",
+    "ice_kw",
+    "grid_limit_kw",
+    "export_limit_kw",
+    "heating_setpoint_c",
+    "cooling_setpoint_c",
+)
 _OBSERVED = ("battery_soc", "ice_soc")
 
 

@@ -62,7 +62,7 @@ _KINDS = {
     "format": _TEXT,
     **dict.fromkeys(("overrides", "options", "grid"), _TABLE),
     **dict.fromkeys(("progress", "on_ready"), _FUNCTION),
-    **dict.fromkeys(("delivered", "validate", "check", "savings", "full", "quick", "require_data"), _FLAG),
+    **dict.fromkeys(("delivered", "validate", "check", "savings", "full", "quick", "require_data", "resume"), _FLAG),
     **dict.fromkeys(("workers", "points", "port", "max_tests", "width"), _WHOLE),
     **dict.fromkeys(("weights", "mix"), _NUMBERS),
     **dict.fromkeys(("assets", "only"), _NAMES),

@@ -1,12 +1,14 @@
 """A pandas Series or DataFrame in place of a file.
 
 It is written to the cache as CSV. So the one reader of files reads it, worker processes and clusters can fetch it,
-and it is hashed like any other input.
+and it is hashed like any other input. The oldest copies make room for new ones.
 """
 
 import re
 import sys
+import time
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
@@ -21,7 +23,9 @@ FileOrFrame: TypeAlias = "PathLike | Frame"
 
 _FOLDER = "dataframes"
 _HASH_LENGTH = 16
-_KEPT = re.compile(rf"(?:^|/)({_FOLDER}/[0-9a-f]{{{_HASH_LENGTH}}}/[\w-]+\.(?:csv|epw))\Z")
+_MOST_BYTES = 500_000_000
+_LONGEST_S = 30 * 86400
+_KEPT = re.compile(rf"(?:^|/)({_FOLDER}/[0-9a-f]{{{_HASH_LENGTH}}}/[\w-]+\.(?:csv|epw|idf))\Z")
 
 
 def is_frame(value: object) -> "TypeGuard[Frame]":
@@ -48,8 +52,25 @@ def kept_file(name: str, text: str) -> Path:
     try:
         write_whole(path, text)
     except OSError as error:
-        raise InputError(f"A DataFrame cannot be saved as {path} ({error.strerror}). Set COSIM_CACHE.") from None
+        raise InputError(f"Data from Python cannot be saved as {path} ({error.strerror}). Set COSIM_CACHE.") from None
+    _prune(path)
     return path
+
+
+def _prune(newest: Path) -> None:
+    """Another process may be pruning too, so a file that is gone is no fault."""
+    copies = []
+    for path in newest.parents[1].glob("*/*"):
+        with suppress(OSError):
+            status = path.stat()
+            copies.append((status.st_mtime, status.st_size, path))
+    total_bytes = 0
+    for written_s, size_bytes, path in sorted(copies, reverse=True):
+        total_bytes += size_bytes
+        if path != newest and (total_bytes > _MOST_BYTES or time.time() - written_s > _LONGEST_S):
+            with suppress(OSError):
+                path.unlink()
+                path.parent.rmdir()
 
 
 def with_own_copies(table: Any, copies: dict[str, Path]) -> Any:

@@ -59,6 +59,8 @@ class Action:
     grid_limit_kw: float | None = None
     """The battery charges less, or discharges, to keep the meter at or under this. So does added electric storage
     whose control is in `actuators`."""
+    export_limit_kw: float | None = None
+    """The same stores discharge less, to keep the site's export at or under this. With 0, they serve only the load."""
     heating_setpoint_c: float | None = None
     """Of the battery container, within the cells' range."""
     cooling_setpoint_c: float | None = None
@@ -229,6 +231,8 @@ class Survey:
     """It serves each `plant.chilled_water_stores` through `Command.actuators` and `Reading.extras`."""
     idle_storage_is_inert: bool = False
     """With the baseline's chiller and idle storage it meters just what the baseline does, so no run need show that."""
+    repeated_days: int = 0
+    """How many days of the period are copies of others, because its data lacks them."""
     peak_cooling_is_foreseen: bool = False
     """`peak_cooling_kw` comes from the loads of the scored period or later, so the chiller's rating tells of them."""
     keeps_public_holidays: bool = False

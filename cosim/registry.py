@@ -24,15 +24,22 @@ def find(kind: Kind, name: str) -> Any:
     return known[name].load()
 
 
-def plug_in_hash() -> str:
-    """Changes with the code of other packages' plug-ins, which may be edited where they are installed."""
+def outside_plug_ins() -> list[EntryPoint]:
+    """Those of other packages than cosim."""
     points = (point for kind in get_args(Kind) for point in registered(kind).values())
+    return [point for point in points if point.module.partition(".")[0] != "cosim"]
+
+
+def plug_in_hash() -> str:
+    """Changes with the names and the code of other packages' plug-ins, which may be edited where they are installed."""
+    points = outside_plug_ins()
     sources: list[Path] = []
-    for package in sorted({point.module.partition(".")[0] for point in points} - {"cosim"}):
+    for package in sorted({point.module.partition(".")[0] for point in points}):
         if (spec := find_spec(package)) and spec.submodule_search_locations:
             sources += [
                 path for folder in spec.submodule_search_locations for path in sorted(Path(folder).rglob("*.py"))
             ]
         elif spec and spec.origin:
             sources.append(Path(spec.origin))
-    return sha256(b"".join(path.read_bytes() for path in sources if path.is_file()))
+    names = " ".join(f"{point.group}:{point.name}={point.value}" for point in points)
+    return sha256(names.encode() + b"".join(path.read_bytes() for path in sources if path.is_file()))

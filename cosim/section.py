@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import (
     AfterValidator,
@@ -13,8 +13,10 @@ from pydantic import (
     ConfigDict,
     Field,
     ModelWrapValidatorHandler,
+    SerializerFunctionWrapHandler,
     ValidationError,
     ValidationInfo,
+    model_serializer,
     model_validator,
 )
 
@@ -68,6 +70,18 @@ InputFiles = Annotated[Path | tuple[Path, ...], BeforeValidator(_one_or_several)
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
+    open_keys: ClassVar[tuple[str, ...]] = ()
+    """Keys whose value follows from the inputs or the study unless it is stated. Until then they are not written out
+    either. One that is stated to be None is written as "none"."""
+
+    def states(self, key: str) -> bool:
+        return key in self.model_fields_set
+
+    @model_serializer(mode="wrap")
+    def _written(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        table = {key: value for key, value in dump(self).items() if key not in self.open_keys or self.states(key)}
+        return table | {key: "none" for key in self.open_keys if self.states(key) and getattr(self, key) is None}
+
     @classmethod
     def _further_keys(cls) -> Collection[str]:
         """Keys that are allowed though they are no fields."""
@@ -93,9 +107,9 @@ class Section(BaseModel):
                     raise ValueError(f"'{key}' gives {si_key} a second time. Remove one.")
                 key, value = si_key, _converted(value, spellings[si_key])
             # pydantic would read true as 1.
-            if isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
+            if isinstance(value, bool) and cls.model_fields[key].annotation not in (bool, bool | None):
                 raise ValueError(f"'{key}' cannot be true or false.")
-            checked[key] = value
+            checked[key] = None if key in cls.open_keys and isinstance(value, str) and value == "none" else value
         return checked
 
     @model_validator(mode="wrap")

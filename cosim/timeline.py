@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
+from typing import Literal
 
 import pandas as pd
+
+StepMinutes = Literal[5, 10, 15, 20, 30, 60]
 
 
 @dataclass(frozen=True)

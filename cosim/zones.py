@@ -3,13 +3,17 @@
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cache
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 import pandas as pd
 from pydantic import AfterValidator
 
 from cosim.errors import suggest
+
+TimeKept = Literal["standard", "fixed offset", "wall clock", "unknown offset", "unknown", "utc"]
+"""By a file's stamps. The unknown ones lie in summer and show nothing of their clock, so they stand as written. So do
+those in UTC, at a site whose zone is not known."""
 
 _HOUR = timedelta(hours=1)
 
@@ -37,6 +41,8 @@ class Zone:
     rules: str | None
     """The name of a zone whose clocks change when this place's do."""
     source: str
+    meter_keeps: TimeKept | None = None
+    """The time that the stamps of the site's load keep, once it has been read."""
 
     @classmethod
     def named(cls, name: str, year: int, source: str) -> Self:
@@ -54,10 +60,6 @@ def completed(zone: Zone | None, other: Zone | None) -> Zone | None:
 def standard_offset_hours(name: str, year: int) -> float:
     """The winter offset. Ireland's law calls summer time standard, so the database's own label is not used."""
     return min(ZoneInfo(name).utcoffset(datetime(year, month, 15)) or timedelta() for month in (1, 7)) / _HOUR
-
-
-def changes_clocks(name: str, year: int) -> bool:
-    return len({ZoneInfo(name).utcoffset(datetime(year, month, 15)) for month in range(1, 13)}) > 1
 
 
 def utc_label(offset_hours: float) -> str:

@@ -8,9 +8,9 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from cosim.dataframes import kept_file
 from cosim.energyplus.model import wheel_models
 from cosim.errors import suggest
-from cosim.files import cache_folder, sha256, write_whole
 from cosim.inputs.datasets import is_path
 from cosim.inputs.scenario import Building
 from cosim.section import InputFile, Section, beside_scenario
@@ -75,12 +75,7 @@ class OwnIdfOptions(Building):
             return table
         plain = copy.copy(table["file"])
         plain.outputtype = "nocomment"  # with comments, eppy takes a minute over a large model
-        text = plain.idfstr()
-        path = cache_folder().resolve() / "eppy" / f"{sha256(text)[:16]}.idf"
-        try:
-            write_whole(path, text)
-        except OSError as error:
-            raise ValueError(f"the eppy model cannot be saved as {path} ({error.strerror}). Set COSIM_CACHE.") from None
+        path = kept_file("model.idf", plain.idfstr())
         source = getattr(plain, "idfabsname", None) or getattr(plain, "idfname", None)
         folder = Path(source).parent if isinstance(source, str | os.PathLike) else Path()
         return {"folder": folder.resolve()} | table | {"file": str(path)}

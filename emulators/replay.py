@@ -13,6 +13,7 @@ from cosim.files import read_bytes, sha256
 from cosim.inputs.cooling import inferred_cooling
 from cosim.inputs.reading.loads import weekday_warning
 from cosim.inputs.recorded_site import RecordedSite, Records, asked_source
+from cosim.inputs.repeated_days import with_repeated_days
 from cosim.inputs.scenario import Building, Scenario
 from cosim.inputs.series import Series
 from cosim.inputs.site_zone import building_context, weather_zone_warning, zone_with_load
@@ -22,6 +23,7 @@ from cosim.loop.playback import Playback
 from cosim.plant.plant import Plant
 from cosim.protocols import Command, Reading, Survey
 from cosim.section import Positive, as_paths
+from cosim.tariff.calendar import clock_rules
 from cosim.timeline import Timeline
 
 from .saved_state import SavedState
@@ -36,8 +38,11 @@ class ReplayOptions(Building, RecordedSite):
     rating."""
     holidays: tuple[date, ...] = ()
     """Dates that the forecast treats as days off, besides the tariff's."""
-    repeat_history: bool = False
+    repeat_history: bool = True
     """In a period of a year or more, days of history that the file lacks are taken from 52 weeks later."""
+    repeat_load: bool = False
+    """Days of the period that the file lacks are copies of its other days, on the same weekday. A sizing sets this for
+    [part of a year](sizing.md#part-of-a-year)."""
 
 
 class Replay:
@@ -50,12 +55,17 @@ class Replay:
         self._scenario, self._weather = scenario, weather
         self._options = options = scenario.building
         records = Records.read(options, building_context(scenario, weather))
-        history = scenario.period.timeline, scenario.period.history_days
-        self._load = records.load.with_history_filled(*history)
-        self._cooling = records.thermal and records.thermal.with_history_filled(*history)
-        self._cooling_electric = records.submeter and records.submeter.with_history_filled(*history)
         inferred = inferred_cooling(records, asked_source(scenario), scenario.chiller, weather)
-        self._inferred = inferred and replace(inferred, electric=inferred.electric.with_history_filled(*history))
+        read = records.load, records.thermal, records.submeter, inferred and inferred.electric
+        present, self._repeated_days = [one for one in read if one], 0
+        if options.repeat_load:
+            rules = clock_rules(None, zone_with_load(scenario, weather, present))
+            present, self._repeated_days = with_repeated_days(present, scenario.period.timeline, rules)
+        filled = (one.with_history_filled(scenario.period.timeline, scenario.period.history_days) for one in present)
+        self._load = next(filled)
+        self._cooling = records.thermal and next(filled)
+        self._cooling_electric = records.submeter and next(filled)
+        self._inferred = inferred and replace(inferred, electric=next(filled))
 
     def survey(self) -> Survey:
         period = self._scenario.period
@@ -82,7 +92,13 @@ class Replay:
                 warnings = weather_warnings(self._load, self._weather, cooling, period.start.year)
         if self._inferred:
             warnings += [*self._inferred.warnings, *self._small_rating_warning(self._inferred.rated_kw)]
+        if self._repeated_days:
+            warnings.append(
+                f"{self._load.path.name} lacks {self._repeated_days} of the period's {period.days} days, which are "
+                "copies of its other days. That misleads if the load changes with the seasons."
+            )
         return Survey(
+            repeated_days=self._repeated_days,
             history_days=history_days,
             peak_cooling_kw=self._peak_cooling_kw,
             holidays=frozenset(self._options.holidays + self._scenario.tariff.holidays),

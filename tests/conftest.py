@@ -16,7 +16,7 @@ settings.load_profile("seeded")
 pytest_plugins = ["stepped_sites"]
 
 # Each takes a minute or more. They start first, so that no worker is left with one at the end.
-LONGEST_FILES = ("test_demo", "test_examples", "test_release_results", "test_cold_climate", "test_sizing", "test_bound")
+LONGEST_FILES = ("test_demo", "test_examples", "test_cold_climate", "test_sizing", "test_bound")
 
 
 def pytest_collection_modifyitems(items):

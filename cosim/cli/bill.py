@@ -43,8 +43,9 @@ def bill(
     site_time_zone: flags.SiteTimeZone = None,
     max_gap_hours: flags.MaxGapHours = 3.0,
     daylight_saving: Annotated[
-        bool, typer.Option("--daylight-saving", help="The tariff's hours are wall-clock.")
-    ] = False,
+        bool | None,
+        typer.Option(help="The tariff's hours follow the wall clock by default, or else standard time all year."),
+    ] = None,
     price_column: Annotated[str | None, typer.Option(help="The --price flags are for a file of prices.")] = None,
     price_rows: flags.Rows = None,
     price_unit: Annotated[str | None, typer.Option(help="Such as $/MWh, cents/kWh or EUR/MWh.")] = None,

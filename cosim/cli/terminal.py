@@ -1,5 +1,7 @@
 """What the commands share: options, progress and printing."""
 
+import itertools
+import os
 import sys
 import textwrap
 import time
@@ -18,6 +20,19 @@ if TYPE_CHECKING:
     from cosim.report.page import Page, Table
 
 ScenarioArgument = Annotated[str, typer.Argument(metavar="SCENARIO", help="A name from `cosim list`, or a TOML file.")]
+SiteArgument = Annotated[
+    list[str],
+    typer.Argument(metavar="SCENARIO | METER...", help="A scenario, or the file or files of one site's meter data."),
+]
+TariffOption = Annotated[
+    Path | None, typer.Option(help="A URDB record in JSON, a tariff in TOML, or a file of prices.")
+]
+WeatherOption = Annotated[
+    str | None, typer.Option(help="A weather file, or a name from `cosim list`. It lets cooling be estimated.")
+]
+ResumeOption = Annotated[
+    bool | None, typer.Option(help="Reuse the kept cases that ran your own code, or else discard them.")
+]
 OutOption = Annotated[Path | None, typer.Option(help="Folder for the results. Default: results/SCENARIO-STUDY.")]
 SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Change a scenario key. Repeatable.")
@@ -27,6 +42,7 @@ SchedulerOption = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="The scheduler of a Dask cluster to run on.")
 ]
 
+_SOURCE_FILE = ".cosim-source"
 _LOG_EVERY_S = 15
 _COLUMN_GAP = 3
 
@@ -37,8 +53,32 @@ def overrides(settings: list[str] | None) -> dict[str, Any]:
     return dict(map(parse_setting, settings or []))
 
 
-def out_folder(out: Path | None, scenario: str, study: str) -> Path:
-    return out or Path("results") / f"{Path(scenario).stem}-{study}"
+@contextmanager
+def out_folder(out: Path | None, source: str | list[str], study: str | None) -> Iterator[Path]:
+    """`out`, or else a folder under results/ that no other scenario or meter of the same name has used."""
+    if out is not None:
+        yield out
+        return
+    sources = [source] if isinstance(source, str) else source
+    name = "-".join(filter(None, [Path(sources[0]).stem, study]))
+    paths = (Path(one).expanduser().resolve() for one in sources)
+    # Relative, so that a project that is moved still finds its folders.
+    ours = "\n".join(str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path) for path in paths)
+    for number in itertools.count(1):
+        folder = Path("results") / (name if number == 1 else f"{name}-{number}")
+        with suppress(OSError):  # the study itself refuses a folder that cannot be written to
+            folder.mkdir(parents=True, exist_ok=True)
+            with (folder / _SOURCE_FILE).open("x", encoding="utf-8") as claim:
+                claim.write(ours)
+        if not (folder / _SOURCE_FILE).is_file() or (folder / _SOURCE_FILE).read_text(encoding="utf-8") in (ours, ""):
+            break
+    try:
+        yield folder
+    finally:
+        with suppress(OSError):
+            if [path.name for path in folder.iterdir()] == [_SOURCE_FILE]:
+                (folder / _SOURCE_FILE).unlink()
+                os.removedirs(folder)
 
 
 def console(stderr: bool = False) -> "Console":

@@ -1,5 +1,6 @@
 """What all stores of energy have in common."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -7,12 +8,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from pydantic import model_validator
 
 from cosim.arrays import Floats
-from cosim.devices.device import Device, Prices, Row, State
+from cosim.devices.device import Device, Prices, Request, Row, State
 from cosim.devices.window import Data, Purpose, Window
 from cosim.section import Fraction, Section
 
 if TYPE_CHECKING:
     from cosim.plant.plant import Plant
+
+METER_LIMITS = ("grid_limit_kw", "export_limit_kw")
 
 
 @dataclass(frozen=True)
@@ -161,6 +164,16 @@ class Store(Section, Device):
         )
 
 
-def hold_grid_limit_kw(request_kw: float, building_kw: float, grid_limit_kw: float | None) -> float:
-    """What an inverter asks of its store: the request, lowered as far as the grid limit needs."""
-    return request_kw if grid_limit_kw is None else min(request_kw, grid_limit_kw - building_kw)
+def within_limits_kw(asked_kw: float, request: Request, load_kw: float, later_kw: float = 0.0) -> float:
+    """What an inverter asks of its store, so that the meter keeps to the request's grid limit and export limit.
+
+    Stores that act after this one can still take `later_kw` off the meter.
+    """
+    if (export_limit_kw := request.get("export_limit_kw")) is not None:
+        asked_kw = max(asked_kw, min(-export_limit_kw - load_kw, 0.0))
+    grid_limit_kw = request.get("grid_limit_kw")
+    return asked_kw if grid_limit_kw is None else min(asked_kw, grid_limit_kw - load_kw + later_kw)
+
+
+def limit_columns(request: Request) -> Row:
+    return {name: request.get(name, math.nan) for name in METER_LIMITS}

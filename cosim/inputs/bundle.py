@@ -1,5 +1,6 @@
 """The paths in a scenario, and a scenario packed with its files for an FMU that cannot see ours."""
 
+import os
 import zlib
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from cosim.files import read_bytes
 from cosim.inputs.datasets import WHEEL_WEATHER, weather_path
 from cosim.inputs.scenario import Scenario
 from cosim.inputs.scenario_file import SETTING_START, as_table
+from cosim.libraries import is_library
 
 _PLACE = "\0"  # stands for the folder that the files are unpacked to
 
@@ -51,6 +53,26 @@ def portable_table(scenario: Scenario) -> dict[str, Any]:
     if sources:
         table["site"]["weather"] = sources[0] if len(sources) == 1 else sources
     return table
+
+
+def with_relative_paths(table: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """For a scenario that is saved in `folder`, so that a project can be moved as a whole.
+
+    A file keeps its whole path if it shares only the root with the folder, or came with an installed package. So do a
+    controller's options, which nothing reads from the scenario's folder.
+    """
+
+    def relative(text: str) -> str:
+        if not (os.path.isabs(text) and os.path.exists(text)) or is_library(text):  # noqa: PTH110, PTH117
+            return text
+        if Path(text).parts[:2] != folder.parts[:2]:
+            return text
+        path = Path(os.path.relpath(text, folder)).as_posix()
+        return path if "/" in path else f"./{path}"
+
+    moved: dict[str, Any] = with_texts(table, relative)
+    moved["controller"]["options"] = table["controller"]["options"]
+    return moved
 
 
 def with_texts(tree: Any, change: Callable[[str], str]) -> Any:

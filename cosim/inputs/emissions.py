@@ -55,6 +55,11 @@ class Emissions(ReadingOptions):
         return self
 
     @property
+    def varies_by_hour(self) -> bool:
+        """Whether the factors go by the site's hours, without a file that has a clock of its own."""
+        return not (self.file or self.cambium) and len(set(self.kg_per_kwh)) > 1
+
+    @property
     def source(self) -> str:
         if self.cambium:
             return f"NREL Cambium 2022, long-run marginal, region {self.cambium}"

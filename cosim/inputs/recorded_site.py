@@ -16,7 +16,6 @@ from cosim.inputs.scenario import Scenario
 from cosim.inputs.series import Series
 from cosim.inputs.weather import Weather
 from cosim.section import InputFiles, as_paths
-from cosim.zones import completed
 
 CoolingSource = Literal["column", "submeter", "weather"]
 AskedSource = Literal["auto", "column", "submeter", "weather"]
@@ -83,7 +82,7 @@ class Records:
             )
         if options.cooling_submeter:
             submeter: Series | None = options.cooling_submeter.series(
-                replace(context, site=completed(context.site, load.zone))
+                replace(context, site=load.site_zone(context.site))
             )
         else:
             submeter = read_cooling(options.load, options, context, "cooling_electric_column")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import (
     AfterValidator,
@@ -37,31 +37,39 @@ from cosim.section import Positive, Section, Size, beside_scenario, explain
 from cosim.studies.campus.keys import CampusCases
 from cosim.studies.cold_climate.keys import Iteration
 from cosim.studies.hybrid.keys import Hybrid
-from cosim.studies.sizing.keys import PRICES, TERMS, Sizing
+from cosim.studies.sizing.keys import Sizing
 from cosim.tariff.gas import Gas
-from cosim.timeline import Timeline
+from cosim.timeline import StepMinutes, Timeline
 from cosim.units import UnitSystem
 from cosim.user_code import is_python_file
 from cosim.zones import ZoneName
 
 FORMAT = 1
 STORES = ("battery", "ice", "building")
-SHARED_TERMS = {
-    "sizing": (*PRICES, *TERMS),
-    "hybrid": ("battery_usd_per_kwh", "thermal_usd_per_kwh", "years", "discount_rate"),
-}
-"""The prices and terms of each table. Stating one, even at its default, decides which table `hybrid` follows."""
-
-_COLUMN_STEMS = ("grid", "grid_limit", "building", "battery", "battery_request", "converters", "load", "pv", "ev")
+_COLUMN_STEMS = (
+    "grid",
+    "grid_limit",
+    "export_limit",
+    "building",
+    "battery",
+    "battery_request",
+    "converters",
+    "load",
+    "pv",
+    "ev",
+)
 
 
 class Period(Section):
+    open_keys = ("step_minutes",)
+
     start: Annotated[date, Field(ge=date(1901, 1, 1), le=date(2180, 1, 1))] = date(2017, 7, 1)
     """The first day that is scored. Its year sets the days of the week."""
     days: Annotated[int, Field(ge=1, le=3660)] = 31
     """The number of days that are scored."""
-    step_minutes: Literal[5, 10, 15, 20, 30, 60] = 15
-    """The length of a control step."""
+    step_minutes: StepMinutes = 15
+    """The length of a control step. Without it, the step is 15 minutes, or shorter if the data and the tariff's demand
+    window need that."""
     history_days: Annotated[int, Field(ge=0, le=90)] = 21
     """Days that run first with idle storage, for controllers to learn from. They are not scored. A replay uses as many
     as its file has."""
@@ -216,7 +224,7 @@ class Scenario(Section):
         if not isinstance(table, dict):
             return table
         sizing, table = table.get("sizing"), dict(table)
-        assets = str(sizing.get("assets", "battery")) if isinstance(sizing, dict) else ""
+        assets = str(sizing.get("assets", "battery ice")) if isinstance(sizing, dict) else ""
         for name in registry.registered("device").keys() & table.keys():
             kind = device_class(name)
             if isinstance(table[name], dict) and issubclass(kind, Store) and name in re.findall(r"[\w-]+", assets):
@@ -251,17 +259,8 @@ class Scenario(Section):
         """Those from other packages, by name."""
         return {name: device for name, device in (self.model_extra or {}).items() if device is not None}
 
-    def stated_terms(self, table: str) -> dict[str, Any]:
-        """The prices and terms that `[sizing]` or `[hybrid]` states, and does not leave to their defaults."""
-        section = getattr(self, table)
-        stated = section.model_dump(exclude_unset=True, exclude_none=True) if section else {}
-        return {key: stated[key] for key in SHARED_TERMS[table] if key in stated}
-
-    def stating_sizing_terms(self) -> Self:
-        """A copy in which `[sizing]` states all its prices and terms, so that `hybrid` follows them too."""
-        sizing = self.sizing or Sizing()
-        terms = {key: getattr(sizing, key) for key in SHARED_TERMS["sizing"]}
-        return self.with_tables(sizing=sizing.model_copy(update=terms))
+    def with_step(self, minutes: int) -> Self:
+        return self.with_tables(period=self.period.model_copy(update={"step_minutes": minutes}))
 
     def with_tables(self, **tables: Section | None) -> Self:
         """A copy with some tables replaced."""

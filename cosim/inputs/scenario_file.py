@@ -4,7 +4,7 @@ import copy
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from cosim.dataframes import is_frame
 from cosim.errors import InputError, suggest
 from cosim.files import read_text
 from cosim.inputs.datasets import is_path
-from cosim.inputs.scenario import SHARED_TERMS, Scenario
+from cosim.inputs.scenario import Scenario
 from cosim.nesting import check_nesting, parse_toml
 from cosim.section import OverrideText, explain
 from cosim.tariff.tariff import Tariff
@@ -30,6 +30,7 @@ SETTING_START = re.compile(r":(?=[\w.]+=)")
 """Splits a controller's name from its settings, and those from one another."""
 
 _PATH_KEYS = ("load", "file", "price_file", "fit_file", "weather")
+_STATED_AS_NONE = ("battery.ageing",)  # a sizing would put back a table that is merely absent
 # An override that names a source takes the place of the scenario's own.
 _REPLACED_BY = {
     "tariff.file": Tariff.model_fields.keys() - {"daylight_saving", "holidays"},
@@ -72,10 +73,15 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
     `overrides` maps dotted keys to values, such as `{"battery.energy_kwh": 800}`. None removes a key.
     Paths in a file are relative to that file; paths in a dict or an override, to the working folder.
     """
+    if isinstance(source, Scenario) and not overrides:
+        return source
+    return read_scenario(source, overrides or {})
+
+
+def read_scenario(source: ScenarioLike, overrides: Mapping[str, Any], tables: Collection[str] = ()) -> Scenario:
+    """`load_scenario`, for a study that needs these `tables` even if the scenario leaves them out."""
     origin, folder = "scenario", Path()
     if isinstance(source, Scenario):
-        if not overrides:
-            return source
         table = as_table(source)
     elif isinstance(source, Mapping):
         check_nesting(source, origin)
@@ -90,8 +96,9 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
         path = scenario_path(source)
         origin, folder = os.fspath(source), path.parent
         table = {"name": path.stem} | read_toml(path)
-    for key, value in sorted((overrides or {}).items(), key=lambda item: item[0] not in _REPLACED_BY):
+    for key, value in sorted(overrides.items(), key=lambda item: item[0] not in _REPLACED_BY):
         _override(table, key, value)
+    table |= {name: {} for name in tables if table.get(name) is None}
     try:
         return Scenario.model_validate(table, context={"folder": folder})
     except ValidationError as error:
@@ -124,7 +131,7 @@ def _override(table: dict[str, Any], dotted_key: str, value: Any) -> None:
             table.pop(other, None)
     for spelling in [other for other in table if same_quantity(key, other)]:
         del table[spelling]
-    if value is not None:
+    if value is not None or dotted_key in _STATED_AS_NONE:
         table[key] = value
 
 
@@ -150,7 +157,7 @@ def _whole_path(text: str) -> str:
 
 
 def as_table(scenario: Scenario) -> dict[str, Any]:
-    """Every key with its value, in TOML's types, but for defaults that would change `hybrid` by being stated."""
+    """Every key with its value, in TOML's types, but for the open keys that are not stated."""
 
     def plain(key: str, value: Any) -> Any:
         if isinstance(value, dict):
@@ -160,10 +167,7 @@ def as_table(scenario: Scenario) -> dict[str, Any]:
             return value[0] if is_one_rate else [plain("", item) for item in value]
         return str(value) if isinstance(value, Path) else value
 
-    unstated = {table: set(keys).difference(scenario.stated_terms(table)) for table, keys in SHARED_TERMS.items()}
-    if scenario.stated_terms("sizing"):  # one stated term already puts the whole table in force
-        del unstated["sizing"]
-    return dict(plain("", scenario.model_dump(exclude=unstated, exclude_none=True)))
+    return dict(plain("", scenario.model_dump(exclude_none=True)))
 
 
 def as_toml(scenario: Scenario) -> str:

@@ -12,9 +12,9 @@ import pandas as pd
 
 from cosim.arrays import Floats
 from cosim.errors import InputError
-from cosim.inputs.reading.options import Decision, KeyNames, TimeKept
+from cosim.inputs.reading.options import Decision, KeyNames
 from cosim.timeline import Timeline
-from cosim.zones import Zone
+from cosim.zones import TimeKept, Zone, completed
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,18 @@ class Series:
     def power_figures(self) -> str:
         energy_kwh = np.nansum(self.values) * self.step_minutes / 60
         return f"{energy_kwh:,.0f} kWh, peak {np.nanmax(self.values):,.1f} kW"
+
+    def site_zone(self, stated: Zone | None) -> Zone | None:
+        """The zone of the site whose load this is. What is not stated of it, the meter's own stamps may show."""
+        zone = completed(stated, self.zone)
+        return zone and replace(zone, meter_keeps=self.keeps)
+
+    @property
+    def zone_question(self) -> str:
+        return (
+            f"Its stamps are in UTC, and the site's time zone is not known. Set {self.key.site_zone} to a zone such "
+            "as America/Chicago, or to UTC if the site keeps that."
+        )
 
     def unknown_clock_warning(self) -> list[str]:
         return {
@@ -128,6 +140,7 @@ class Series:
                     else self.key.other_days
                 )
                 + "".join(f" {warning}" for warning in self.warnings if self.key.site_zone in warning)
+                + f" {self.zone_question}" * (self.keeps == "utc")
             )
         return values
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 
+from cosim.errors import InputError
 from cosim.inputs.reading.clock import UTC_NAMES
 from cosim.inputs.reading.options import KeyNames
 from cosim.inputs.reading.series_file import Context
 from cosim.inputs.scenario import Scenario
 from cosim.inputs.series import Series
 from cosim.inputs.weather import Weather
-from cosim.zones import Zone, completed, utc_label
+from cosim.zones import Zone, utc_label
 
 
 def site_zone(scenario: Scenario, weather: Weather | None) -> Zone | None:
@@ -22,8 +23,8 @@ def site_zone(scenario: Scenario, weather: Weather | None) -> Zone | None:
 
 
 def zone_with_load(scenario: Scenario, weather: Weather | None, loads: Sequence[Series]) -> Zone | None:
-    """What the scenario leaves open of the site's zone, its meter's own stamps may show."""
-    return completed(site_zone(scenario, weather), loads[0].zone if loads else None)
+    stated = site_zone(scenario, weather)
+    return loads[0].site_zone(stated) if loads else stated
 
 
 def building_context(scenario: Scenario, weather: Weather | None) -> Context:
@@ -42,8 +43,15 @@ def weather_zone_warning(zone: Zone | None, weather: Weather | None) -> list[str
     ]
 
 
-def unknown_clock_warnings(series: Sequence[Series], clock_matters: bool) -> list[str]:
+def check_utc(series: Sequence[Series], hours_matter: bool) -> None:
+    """Stamps may stay in UTC only if those of every file do, and nothing else goes by the site's own hours."""
+    in_utc = [one for one in series if one.keeps == "utc"]
+    if in_utc and (hours_matter or len(in_utc) < len(series)):
+        raise InputError(f"{in_utc[0].path}: {in_utc[0].zone_question}")
+
+
+def unknown_clock_warnings(series: Sequence[Series], tariff_is_shifted: bool) -> list[str]:
     """Stamps that may be wall-clock time do no harm while the tariff and every other file are read as written too."""
-    if not (clock_matters or any(one.keeps in ("wall clock", "fixed offset") for one in series)):
+    if not (tariff_is_shifted or any(one.keeps in ("wall clock", "fixed offset") for one in series)):
         return []
     return [f"{one.path.name}: {warning}" for one in series for warning in one.unknown_clock_warning()]

@@ -31,6 +31,8 @@ _ALLOWED_BESIDE_A_FILE = {"name", "daylight_saving", "holidays", "export_usd_per
 
 
 class TariffSource(Tariff, ReadingOptions):
+    open_keys = ("prices_known",)
+
     file: DataFile | None = None
     """A URDB record in JSON, a tariff in TOML, or a file of prices."""
     price_file: InputFiles | None = None
@@ -41,8 +43,8 @@ class TariffSource(Tariff, ReadingOptions):
     """The unit of the prices, such as `EUR/MWh`, if the file does not state it."""
     export_at_import_price: bool = False
     """Net metering. Under a tiered tariff, export earns the top tier's price."""
-    prices_known: PricesKnown = "all"
-    """How far ahead controllers know the prices in `price_file`."""
+    prices_known: PricesKnown = "day-ahead"
+    """How far ahead controllers know the prices of a price file. Without it, they know them a day ahead."""
     prices_published_hour: Hour = 13
     """With `day-ahead`, the hour at which the next day's prices become known."""
 
@@ -62,13 +64,8 @@ class TariffSource(Tariff, ReadingOptions):
         return bool(self.file and self.file.suffix.lower() in _PRICE_SUFFIXES)
 
     @property
-    def follows_daylight_saving(self) -> bool:
-        return (self._toml_tariff() or self).daylight_saving
-
-    @property
-    def states_daylight_saving(self) -> bool:
-        """Whether this table or its tariff in TOML has the key, be it true or false."""
-        return any("daylight_saving" in one.model_fields_set for one in (self, self._toml_tariff()) if one)
+    def edges_minutes(self) -> list[int]:
+        return inner.edges_minutes if (inner := self._toml_tariff()) else super().edges_minutes
 
     @property
     def hashes(self) -> dict[str, str]:
@@ -99,15 +96,23 @@ class TariffSource(Tariff, ReadingOptions):
             rates = self._urdb_rates(self.file, timeline, zone)
         else:
             rates = super().on(timeline, zone=zone)
+        if self.daylight_saving and not rates.clock_rules and rates.vary_within_a_month:
+            raise InputError(
+                "The tariff's hours follow daylight saving, but the dates on which the site's clocks change are not "
+                f"known. Set {key.site_zone} to its time zone, such as America/Chicago."
+            )
         market = rates.market
         needed = timeline.extended(-(first_needed // timeline.steps_per_day))
         for series in self._own_prices(needed.start.year, zone, key):
             prices = _prices_on(series, timeline, needed, billed) + (market.usd_per_kwh if market else 0.0)
-            market = replace(market, usd_per_kwh=prices) if market else Market(prices, "all", 0.0)
-        if market and (self.prices_known != "all" or market.known == "all"):
-            market = replace(market, known=self.prices_known, published_hour=self.prices_published_hour)
-        elif self.prices_known != "all":
-            raise InputError("tariff.prices_known applies to a price_file, and this tariff has none. Remove the key.")
+            market = replace(
+                market or Market(prices, self.prices_known, self.prices_published_hour), usd_per_kwh=prices
+            )
+        # "all" yields to a limit that the tariff's own file states.
+        if self.states("prices_known") and not (self.prices_known == "all" and inner and inner.states("prices_known")):
+            if market is None and self.prices_known != "all":
+                raise InputError("tariff.prices_known applies to a price_file, and this tariff has none. Remove it.")
+            market = market and replace(market, known=self.prices_known)
         rates = rates.with_market(market) if market else rates
         if not self.export_at_import_price:
             return rates
@@ -122,8 +127,11 @@ class TariffSource(Tariff, ReadingOptions):
             return None
         # The keys that settle how prices are read go to the file's own, unless this table has a price file too.
         keys = _ALLOWED_BESIDE_A_FILE | (set() if self.price_file else {*ReadingOptions.model_fields, "column"})
-        beside = self.model_dump(include=keys, exclude_defaults=True)
-        return _read_toml(self.file, text).model_copy(update=beside)
+        inner = _read_toml(self.file, text)
+        beside = self.model_dump(include={*keys, "prices_published_hour"}, exclude_defaults=True)
+        if inner.daylight_saving:
+            beside["daylight_saving"] = True
+        return inner.model_copy(update=beside)
 
     def _urdb_rates(self, path: Path, timeline: Timeline, zone: Zone | None) -> Rates:
         calendar = Calendar(timeline, self.daylight_saving, self.holidays, zone)

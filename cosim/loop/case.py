@@ -1,10 +1,11 @@
 """A scenario with its files read and its building surveyed: all that a run needs."""
 
+import math
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, get_args
 
 import numpy as np
 import pandas as pd
@@ -18,18 +19,20 @@ from cosim.forecast.prices import PriceOutlook
 from cosim.forecast.site import ForecasterCode
 from cosim.inputs.datasets import weather_path
 from cosim.inputs.public_holidays import public_holidays
-from cosim.inputs.scenario import ControllerSettings, Scenario
+from cosim.inputs.scenario import ControllerSettings, Period, Scenario
 from cosim.inputs.series import Series
-from cosim.inputs.site_zone import unknown_clock_warnings, weather_zone_warning, zone_with_load
+from cosim.inputs.site_zone import check_utc, unknown_clock_warnings, weather_zone_warning, zone_with_load
 from cosim.inputs.weather import Weather, conditions, read_weather
 from cosim.loop.ledger import Ledger
 from cosim.plant.plant import Plant
 from cosim.protocols import Emulator, Setup, Survey
 from cosim.tariff.gas import Gas
 from cosim.tariff.rates import Rates
-from cosim.timeline import Timeline
+from cosim.timeline import StepMinutes, Timeline
 from cosim.units import shown_in
 from cosim.zones import Zone
+
+USUAL_STEP_MINUTES = Period().step_minutes
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,16 @@ class Case:
     """The same for all the scenario's inputs."""
 
     @classmethod
-    def prepare(cls, scenario: Scenario) -> Self:
+    def prepare(cls, scenario: Scenario, longest_step_minutes: int = USUAL_STEP_MINUTES) -> Self:
+        """If the scenario states no step, that of the case has the longest that loses nothing, up to the limit."""
+        if scenario.period.states("step_minutes"):
+            return cls._read(scenario)
+        case = cls._read(scenario.with_step(scenario.period.step_minutes))
+        minutes = case._lossless_step_minutes(longest_step_minutes)
+        return case if minutes == case.timeline.step_minutes else cls._read(scenario.with_step(minutes))
+
+    @classmethod
+    def _read(cls, scenario: Scenario) -> Self:
         with recording() as record:
             paths = [weather_path(source) for source in scenario.site.weather_sources]
             weather = read_weather(*paths) if paths else None
@@ -67,9 +79,24 @@ class Case:
             case = cls(scenario, weather, survey, parts, building_files=building_files, files=files)
             check_equipment(scenario, survey)
             # A fault in a file should stop the study before it starts.
-            _ = case.rates, case.emissions_kg_per_kwh, case.input_warnings
+            check_utc(case._series, case.rates.vary_within_a_month or scenario.emissions.varies_by_hour)
+            _ = case.emissions_kg_per_kwh, case.input_warnings
         files.update(record.files)  # in place, as a copy of the case would lose what it has computed
         return case
+
+    def _lossless_step_minutes(self, longest_minutes: int) -> int:
+        """A step may lie within one reading of each file, or else be short enough for the demand window."""
+        grains_minutes = [math.gcd(math.ceil(one.step_minutes), one.start.minute) for one in self._series]
+        grains_minutes.append(math.gcd(60, *self.scenario.tariff.edges_minutes))
+        if self.scenario.building.emulator != "replay":
+            grains_minutes.append(1)  # a simulated load changes all the time
+
+        def is_lossless(minutes: int) -> bool:
+            fits_window = minutes <= USUAL_STEP_MINUTES and self.rates.demand_window_minutes % minutes == 0
+            return fits_window or all(grain % minutes == 0 for grain in grains_minutes)
+
+        steps_minutes = [minutes for minutes in get_args(StepMinutes) if minutes <= longest_minutes]
+        return int(max(filter(is_lossless, steps_minutes), default=min(steps_minutes)))
 
     def new_emulator(self) -> Emulator:
         return _new_emulator(self.scenario, self.weather)
@@ -99,22 +126,19 @@ class Case:
         return list(filter(None, [self.scenario.emissions.series(self.timeline.start.year, self.zone)]))
 
     @cached_property
+    def _series(self) -> list[Series]:
+        return [*self.survey.series, *self.site_parts.values(), *self.price_series, *self.emission_series]
+
+    @cached_property
     def input_warnings(self) -> list[str]:
         """Signs that a file was misread, or does not belong with the others, and what the devices warn of."""
-        read = *self.survey.series, *self.site_parts.values(), *self.price_series, *self.emission_series
-        warnings = [warning for series in read for warning in series.named_warnings]
-        clock_matters = self.scenario.tariff.follows_daylight_saving or bool(self.scenario.site.time_zone)
-        warnings += unknown_clock_warnings(read, clock_matters)
+        warnings = [warning for series in self._series for warning in series.named_warnings]
+        warnings += unknown_clock_warnings(self._series, self.rates.follow_daylight_saving)
         warnings += [*weather_zone_warning(self.zone, self.weather), *self.survey.warnings]
         stated = self.scenario.battery, self.scenario.ice, *self.scenario.added_devices.values()
         warnings += [warning for device in stated if device for warning in device.warnings()]
         for load in self.survey.series[:1]:
             warnings += self.rates.coarse_data_warning(load.step_minutes)
-            if load.keeps == "wall clock" and not self.scenario.tariff.states_daylight_saving and self._rates_vary:
-                warnings.append(
-                    "The meter's stamps follow daylight saving, but the tariff's hours are read in standard time. "
-                    "If they are wall-clock hours, set tariff.daylight_saving = true."
-                )
             if load.step_minutes < self.timeline.step_minutes and self.rates.coarse_data_warning(
                 self.timeline.step_minutes
             ):
@@ -124,13 +148,6 @@ class Case:
                     "period.step_minutes sets the step of a run, and sizing.step_minutes that of a sizing."
                 )
         return list(dict.fromkeys(warnings))
-
-    @property
-    def _rates_vary(self) -> bool:
-        """Whether the hour of the day matters to the tariff."""
-        by_step = self.rates.price_usd_per_kwh, *(charge.covers for charge in self.rates.demand)
-        days = (one.reshape(-1, self.timeline.steps_per_day) for one in by_step)
-        return any((day != day[:, :1]).any() for day in days)
 
     @cached_property
     def whole_rates(self) -> Rates:

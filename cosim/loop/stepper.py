@@ -1,6 +1,5 @@
 """The one stepper: the devices clip a request, the building runs the step, and the devices follow what it did."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from operator import itemgetter
@@ -10,7 +9,7 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.devices.device import Request, Row, State, Step
-from cosim.devices.store import Store, hold_grid_limit_kw
+from cosim.devices.store import Store, limit_columns, within_limits_kw
 from cosim.exchange import Command, Reading
 from cosim.plant.plant import Plant
 
@@ -79,14 +78,13 @@ def _advance_under_limit(store: Store, state: State, request: Request, step: Ste
 
     A controller that does not set the store, and so would never refill it, leaves it idle.
     """
-    limit_kw, stores = request.get("grid_limit_kw"), step.plant.electric_stores
+    stores = step.plant.electric_stores
     asked_kw, held = request.get(store.control, 0.0), dict(request)
     if store.control in request:
         later_kw = sum(one.step_discharge_kw(state, step.hours) for one in stores[stores.index(store) + 1 :])
-        held[store.control] = hold_grid_limit_kw(asked_kw, step.grid_kw - later_kw, limit_kw)
+        held[store.control] = within_limits_kw(asked_kw, request, step.grid_kw, later_kw)
     after, columns = store.advance(state, held, step)
-    asked = {f"{store.name}_request_kw": asked_kw, "grid_limit_kw": math.nan if limit_kw is None else limit_kw}
-    return after, columns | asked
+    return after, columns | {f"{store.name}_request_kw": asked_kw} | limit_columns(request)
 
 
 @dataclass(frozen=True)

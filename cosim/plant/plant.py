@@ -12,11 +12,10 @@ from cosim.arrays import Floats
 from cosim.devices.battery.device import Battery
 from cosim.devices.campus.device import Campus
 from cosim.devices.chiller.device import Chiller
-from cosim.devices.device import Bounds, Device, Prices
+from cosim.devices.device import Bounds, Device
 from cosim.devices.ice.device import IceTank
 from cosim.devices.store import Store
 from cosim.devices.zone.device import Zone
-from cosim.tariff.gas import Gas
 
 
 @dataclass(frozen=True)
@@ -97,15 +96,7 @@ class Plant:
             return np.zeros(np.shape(cooling_kw))
         return self.chiller.electric_kw(cooling_kw, wetbulb_c)
 
-    def refill_kwh(self, battery_soc: float, ice_soc: float) -> float:
-        """The electricity that would bring the battery and the ice back to their start state."""
-        last, prices = {"battery_soc": battery_soc, "ice_soc": ice_soc}, Prices(self, 1.0, Gas())
-        stores = (one for one in (self.battery, self.ice) if one)
-        return float(sum(one.settle(one.initial({}), last, prices)["end_state_usd"] for one in stores))
-
     def big_m_kw(self, other_kw: Floats) -> float:
         """A demand that the site cannot reach with this plant on top of its other load."""
         devices_kw = sum(high for _, high in self.controls.values()) + (self.chiller.rated_kw if self.chiller else 0.0)
         return 4 * (float(np.abs(other_kw).max()) + devices_kw)
-
-    never_kw = big_m_kw  # its released name

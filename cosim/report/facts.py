@@ -15,6 +15,10 @@ from cosim.zones import utc_label
 
 WHAT_IF_WARNING = "It tried its actions on the true building and its true future, as no real controller can."
 
+_PEAK_IS_FORESEEN = (
+    " That peak is the load file's, so the rating tells controllers of a load that is still to come. "
+    "building.peak_cooling_kw states the real chiller's."
+)
 _BUILDINGS = {
     "large-office": "the DOE large office",
     "container": "a battery container",
@@ -92,9 +96,7 @@ def tariff_facts(case: Case) -> str:
     if rates.market:
         sentences += [series.describe(price_figures(series)) for series in case.price_series]
         sentences.append(_price_knowledge(rates.market))
-    if part_month := part_month_note(case):
-        sentences.append(part_month)
-    return " ".join([*sentences, *rates.warnings])
+    return " ".join(filter(None, [*sentences, rates.clock_sentence, part_month_note(case), *rates.warnings]))
 
 
 def tariff_warnings(rates: Rates, load_kw: Floats, grid_kw: Floats, planner: Planner | None) -> list[str]:
@@ -129,20 +131,15 @@ def _no_effect(run: Run, baseline: Run | None) -> list[str]:
 
 
 def foresight_warnings(case: Case) -> list[str]:
-    """What every controller of this case knows of the future, whatever its forecaster."""
-    warnings = [_price_knowledge(case.rates.market)] if case.rates.market else []
-    if case.survey.peak_cooling_is_foreseen:
-        warnings.append(
-            "The chiller is sized to the load file's highest cooling load, so its rating tells controllers of a peak "
-            "that is still to come. Set building.peak_cooling_kw to the real chiller's rating."
-        )
-    return warnings
+    """What every controller of this case knows of the future, and no real one could."""
+    market = case.rates.market
+    return [_price_knowledge(market)] if market and market.known == "all" else []
 
 
 def _price_knowledge(market: Market) -> str:
     return {
-        "all": "Controllers know every price of the price file in advance, as no real one does. Set "
-        'tariff.prices_known to "day-ahead" or "none".',
+        "all": "Controllers know every price of the price file in advance, as no real one does, because "
+        'tariff.prices_known is "all".',
         "day-ahead": f"Controllers learn each day's prices at hour {market.published_hour:g} of the day before, and "
         "forecast later ones.",
         "none": "Controllers learn each price only after its step, and forecast it from earlier ones.",
@@ -150,11 +147,9 @@ def _price_knowledge(market: Market) -> str:
 
 
 def part_month_note(case: Case) -> str:
-    timeline, rates = case.timeline, case.rates
+    timeline = case.timeline
     whole_months = timeline.start.day == 1 and timeline.time_at(timeline.steps).day == 1
-    if whole_months or not (rates.demand or rates.fixed_usd_per_month):
-        return ""
-    return "The period covers part of a month, which pays the whole month's demand and fixed charges."
+    return "" if whole_months else case.rates.part_month_sentence
 
 
 def plant_facts(case: Case) -> dict[str, str]:
@@ -167,6 +162,7 @@ def plant_facts(case: Case) -> dict[str, str]:
             f"{COOLING_POWER.text(chiller.rated_kw)} at a rated COP of {chiller.cop:g}: "
             f"{percent(chiller.rated_kw / case.survey.peak_cooling_kw)} of the baseline's, which is sized to the peak."
             + (f" {chiller.timers.sentence()}" if plant.cooling_stores else "")
+            + _PEAK_IS_FORESEEN * case.survey.peak_cooling_is_foreseen
         )
     elif case.scenario.chiller != Chiller():
         facts["Base chiller"] = "[chiller] has no effect, as the building has no cooling load."

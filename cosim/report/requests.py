@@ -60,14 +60,16 @@ def _is_cooling(store: str) -> bool:
 
 
 def _needed_kw(series: pd.DataFrame, store: str) -> "pd.Series[float]":
-    """The request, within the controller's own grid limit or the cooling load."""
+    """The request, within the controller's own limits on the meter, or the cooling load."""
     request_kw = series[f"{store}_request_kw"]
     if _is_cooling(store) and "cooling_kw" in series:
         return request_kw.clip(lower=-series["cooling_kw"].clip(lower=0))
     follows_limit = store == "battery" or (not _is_cooling(store) and request_kw.any())
-    if follows_limit and "grid_limit_kw" in series:
-        return request_kw.clip(upper=series["grid_limit_kw"] - (series["grid_kw"] - series[f"{store}_kw"]))
-    return request_kw
+    if not (follows_limit and "grid_limit_kw" in series):
+        return request_kw
+    load_kw = series["grid_kw"] - series[f"{store}_kw"]
+    request_kw = request_kw.clip(lower=(-series["export_limit_kw"] - load_kw).clip(upper=0))
+    return request_kw.clip(upper=series["grid_limit_kw"] - load_kw)
 
 
 def _figure(runs: Mapping[str, Run], featured: str) -> Any:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from cosim.devices.device import Bounds
+from cosim.devices.store import METER_LIMITS
 from cosim.errors import InputError, suggest
 
 _UNITS = {
@@ -17,7 +18,7 @@ _UNITS = {
     "_kh": ("K h", 1.0, 0.0),
     "_usd": ("$", 1.0, 0.0),
 }
-_NOT_MEASURED = ("fallback", "grid_limit_kw")
+_NOT_MEASURED = ("fallback", *METER_LIMITS)
 _SWITCH = {"1": True, "1.0": True, "true": True, "0": False, "0.0": False, "false": False}
 
 

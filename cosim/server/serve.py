@@ -9,6 +9,7 @@ from typing import Any
 from cosim.arguments import as_list, checking_types
 from cosim.errors import InputError, optional_module
 from cosim.inputs.scenario_file import ScenarioLike, bundled_scenarios, load_scenario
+from cosim.loop.case import Case
 from cosim.server.sessions import Sessions
 
 
@@ -37,6 +38,7 @@ def serve(
         raise InputError("The number of tests and the idle time must be above zero.")
     scenarios = [] if scenarios is None else as_list(scenarios)
     loaded = [load_scenario(one, overrides) for one in scenarios or bundled_scenarios()]
+    loaded = [one if one.period.states("step_minutes") else Case.prepare(one).scenario for one in loaded]
     testcases = {one.name: one for one in loaded if scenarios or (one.battery and one.battery.energy_kwh)}
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)

@@ -36,11 +36,11 @@ def run_batch(
 ) -> Batch:
     """`name` tells this work's kept results from any other's. A case that fails stops no other.
 
-    A kept result serves as long as the files are as its case found them.
+    A kept result serves as long as the files are as its case found them, and `cache` allows it.
     """
     batch, ours = Batch(), installation()
 
-    def jobs() -> Iterator[tuple[tuple[int, str], tuple[Any, ...]]]:
+    def jobs() -> Iterator[tuple[tuple[int, str, bool], tuple[Any, ...]]]:
         """Made one at a time, so that a long batch holds few scenarios at once."""
         for number in range(cases):
             try:
@@ -48,20 +48,20 @@ def run_batch(
             except InputError as error:
                 batch.outcomes[number] = {"error": str(error)}
                 continue
-            kept = cache.get(identity := name + order.identity)
+            kept = cache.get(identity := name + order.identity, order.runs_own_code)
             if isinstance(kept, dict) and "facts" in kept and still_true(kept["facts"]):
                 batch.outcomes[number] = kept["outcome"]
                 batch.files |= files_among(kept["facts"])
                 batch.reused += 1
             else:
-                yield (number, identity), (work, order, ours)
+                yield (number, identity, order.runs_own_code), (work, order, ours)
 
     pool.show(label, 0, cases)
-    for (number, identity), result in pool.unordered(run_on_worker, jobs()):
+    for (number, identity, runs_own_code), result in pool.unordered(run_on_worker, jobs()):
         outcome, facts = result or (_KILLED, [])
         batch.outcomes[number] = outcome
         if "error" not in outcome:
-            cache.put(identity, {"outcome": outcome, "facts": facts})
+            cache.put(identity, {"outcome": outcome, "facts": facts}, runs_own_code)
             batch.files |= files_among(facts)
         pool.show(label, len(batch.outcomes), cases)
     return batch

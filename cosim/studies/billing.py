@@ -16,19 +16,18 @@ from cosim.inputs.reading.options import KeyNames
 from cosim.inputs.reading.rates import price_figures
 from cosim.inputs.reading.series_file import TYPICAL_YEAR
 from cosim.inputs.series import Series
-from cosim.inputs.site_zone import unknown_clock_warnings
+from cosim.inputs.site_zone import check_utc, unknown_clock_warnings
 from cosim.inputs.tariff_source import TARIFF_KEYS, TariffSource
 from cosim.section import explain
 from cosim.studies.data_files import ARGUMENTS, FileOptions, as_file_paths
 from cosim.tariff.bill import monthly_bill
 from cosim.timeline import Timeline
-from cosim.zones import completed
 
 _OTHER_DAYS = "The prices must cover the whole load, in standard time."
 
 
 class _BillOptions(FileOptions, LoadOptions):
-    daylight_saving: bool = False
+    daylight_saving: bool | None = None
 
 
 def bill(
@@ -42,7 +41,7 @@ def bill(
     `load` is a file, a Series or a DataFrame, or several that make up one site. `tariff` is a URDB, TOML or price
     file, a Series of prices, or a dict like a scenario's `[tariff]`. `year` dates a load with no year, or picks one
     year of a longer load. `options` are the keys that settle how a load is read, such as `load_column`, `unit` and
-    `time_zone`; `site_time_zone`; and `daylight_saving` for the tariff.
+    `time_zone`; `site_time_zone`; and `daylight_saving=False` for a tariff whose hours are standard time all year.
     """
     return bill_naming_keys(load, tariff, year, options, ARGUMENTS, TARIFF_KEYS)
 
@@ -59,12 +58,12 @@ def bill_naming_keys(
     reading = _BillOptions.checked({**options, "year": year}, load_key)
     table = dict(tariff) if isinstance(tariff, Mapping) else {"file": tariff}
     try:
-        source = TariffSource.model_validate(table | ({"daylight_saving": True} if reading.daylight_saving else {}))
+        source = TariffSource.model_validate(table | reading.model_dump(include={"daylight_saving"}, exclude_none=True))
     except ValidationError as error:
         raise InputError(explain(error, "bill")) from None
     context = reading.context(load_key)
     series = read_load(as_file_paths(load), reading, context)
-    zone = completed(context.site, series.zone)
+    zone = series.site_zone(context.site)
     first, last = _span(series, year)
     step_minutes = _step_minutes(series)
     timeline = Timeline(first.date(), (last.ceil("D") - first.normalize()).days, step_minutes)
@@ -72,6 +71,7 @@ def bill_naming_keys(
     price_key = replace(price_key, site_zone=load_key.site_zone, other_days=_OTHER_DAYS)
     rates = source.on(timeline, zone=zone, key=price_key, billed=covered)[covered]
     grid_kw, prices = series.on(timeline, covered), source.price_series(first.year, zone, price_key)
+    check_utc([series, *prices], rates.vary_within_a_month)
     if len(months := rates.months()) > 1 and months[0].stop * rates.step_hours <= 1:
         # Midnight in summer time is 23:00 on the day before, which is no month of its own.
         rates = replace(rates, month=np.maximum(rates.month, rates.month[0] + 1))
@@ -79,17 +79,14 @@ def bill_naming_keys(
     warnings = [warning for one in (series, *prices) for warning in one.named_warnings]
     warnings += [*rates.warnings, *rates.customer_warning(grid_kw), *rates.export_warning(grid_kw)]
     warnings += weekday_warning(series, first.year)
-    warnings += unknown_clock_warnings(
-        [series, *prices], source.follows_daylight_saving or bool(reading.site_time_zone)
-    )
+    warnings += unknown_clock_warnings([series, *prices], rates.follow_daylight_saving)
     warnings += rates.coarse_data_warning(series.step_minutes)
+    tariff_facts = [rates.name, *(one.describe(price_figures(one)) for one in prices), rates.clock_sentence]
     if (first + pd.Timedelta(hours=1)).day != 1 or (last + pd.Timedelta(hours=1)).day != 1:
-        warnings.append("A part month pays the whole month's demand and fixed charges.")
-    if series.keeps == "wall clock" and not source.follows_daylight_saving:
-        warnings.append("The tariff's hours are read in standard time. For wall-clock hours, add --daylight-saving.")
+        tariff_facts.append(rates.part_month_sentence)
     result.attrs = {
         "load": series.describe(),
-        "tariff": " ".join([rates.name, *(one.describe(price_figures(one)) for one in prices)]).strip(),
+        "tariff": " ".join(f"{fact.removesuffix('.')}." for fact in tariff_facts if fact),
         "currency": next((one.currency for one in prices if one.currency), "$"),
         "warnings": warnings,
     }

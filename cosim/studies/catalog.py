@@ -9,10 +9,9 @@ from cosim import registry
 from cosim.arguments import checking_types
 from cosim.energyplus.model import wheel_models
 from cosim.errors import InputError, suggest
-from cosim.files import read_text, write_whole
+from cosim.files import PathLike, read_text, write_whole
 from cosim.inputs.datasets import WEATHER_NAMES, WHEEL_WEATHER
 from cosim.inputs.scenario_file import bundled_scenarios, read_toml
-from cosim.studies.output import PathLike
 
 
 def list_names() -> pd.DataFrame:

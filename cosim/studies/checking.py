@@ -156,7 +156,7 @@ def _file_page(paths: tuple[Path, ...], given: dict[str, Any], key: KeyNames, wi
         ("Span", f"{series.span.capitalize()}, in standard time."),
     ]
     facts += [("Values", f"{figures_of(series, kind)}.")]
-    series = series.warned(series.unknown_clock_warning() + series.long_gap_warning())
+    series = series.warned(series.long_gap_warning())
     verdict = f"{series.path.name} can be read."
     part = replace(series_part(series, kind, with_figures), title="How it was read")
     return Page(

@@ -50,12 +50,11 @@ def export_fmu(scenario: ScenarioLike, path: PathLike, *, overrides: Mapping[str
         raise InputError(f"Only {' and '.join(names)} can be exported, not {loaded.building.emulator}.")
     if target.suffix.lower() != ".fmu" or (target.exists() and not _is_ours(target)):
         raise InputError(f"{target}: must end in .fmu, and may replace only an earlier export. Choose another name.")
-    building_only = loaded.with_tables(pv=None, ev=None)
-    case = Case.prepare(building_only)
+    case = Case.prepare(loaded.with_tables(pv=None, ev=None))
     facts = _facts(case, *emulator.fmu_points())
     with tempfile.TemporaryDirectory(prefix="cosim-") as scratch:
         folder = Path(scratch)
-        bundle = CaseBundle.of(building_only, case.building_files, tables=_BUILDING_TABLES)
+        bundle = CaseBundle.of(case.scenario, case.building_files, tables=_BUILDING_TABLES)
         table = bundle.unpack(folder / "resources", relative=True)[0]
         write_whole(folder / "resources/scenario.toml", tomli_w.dumps(table | {"tariff": {"energy_usd_per_kwh": 0}}))
         write_whole(folder / "resources" / FACTS_FILE, json.dumps(facts))

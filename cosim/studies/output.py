@@ -5,6 +5,7 @@ import json
 import math
 import os
 import re
+import tempfile
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from importlib.metadata import version
@@ -16,12 +17,10 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError, RunError
-from cosim.files import PathLike, read_text, sha256, write_whole
+from cosim.files import PathLike, read_text, sha256
 from cosim.inputs.scenario import FORMAT
 from cosim.optimize.solver import solver_version
 from cosim.stopping import uninterrupted
-
-__all__ = ["PARTIAL_SUFFIX", "STUDY_FILES", "OutputFolder", "PathLike", "as_csv", "as_json", "read_csv", "summary_head"]
 
 STUDY_FILES = ("report.html", "scenario.toml", "summary.json")
 PARTIAL_SUFFIX = ".partial.csv"
@@ -50,30 +49,41 @@ class OutputFolder:
 
     @uninterrupted()
     def write(self, files: Mapping[str, str], replace_all: bool = True) -> None:
-        """`summary.json` goes first and comes back last, so it never vouches for a mix of two studies.
+        """Every file is written in full before any earlier one is touched, so a full disk costs no result.
 
+        `summary.json` then goes first and comes back last, so it never vouches for a mix of two studies.
         Without `replace_all`, an earlier result stays, and only the partial files of an earlier attempt go.
         """
         self.check(files)
         ours, hashes = self._ours(), {name: [sha256(text)] for name, text in files.items()}
         stale = [name for name in ours if name not in files or name == "summary.json"]
         stale = [name for name in stale if replace_all or name.endswith(PARTIAL_SUFFIX)]
+        # Both versions are on record meanwhile, so a kill leaves no file of ours unclaimed.
+        meanwhile = {name: ours.get(name, []) + hashes.get(name, []) for name in ours | hashes}
+        at_last = {name: ours[name] for name in ours if name not in stale} | hashes
+        contents = [
+            (_MANIFEST, json.dumps(meanwhile, indent=1)),
+            *sorted(files.items(), key=lambda file: file[0] == "summary.json"),
+            (_MANIFEST, json.dumps(at_last, indent=1)),
+        ]
         try:
-            # Both versions are on record meanwhile, so a kill leaves no file of ours unclaimed.
-            self._record({name: ours.get(name, []) + hashes.get(name, []) for name in ours | hashes})
-            for name in stale:
-                (self.path / name).unlink()
-                if "/" in name:
-                    with suppress(OSError):
-                        (self.path / name).parent.rmdir()
-            for name in sorted(files, key=lambda name: name == "summary.json"):
-                write_whole(self.path / name, files[name])
-            self._record({name: ours[name] for name in ours if name not in stale} | hashes)
+            self.path.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(prefix=".draft-", dir=self.path) as drafts:
+                moves = [(Path(drafts, str(place)), self.path / name) for place, (name, _) in enumerate(contents)]
+                for (draft, target), (_, text) in zip(moves, contents, strict=True):
+                    draft.write_bytes(text.encode())
+                    target.parent.mkdir(parents=True, exist_ok=True)
+                Path.replace(*moves[0])
+                for name in stale:
+                    (self.path / name).unlink()
+                for draft, target in moves[1:]:
+                    draft.replace(target)
         except OSError as error:
             raise RunError(f"The results could not be written to {self.path}: {error.strerror}.") from None
-
-    def _record(self, hashes: Mapping[str, list[str]]) -> None:
-        write_whole(self.path / _MANIFEST, json.dumps(hashes, indent=1))
+        for name in stale:
+            if "/" in name:
+                with suppress(OSError):
+                    (self.path / name).parent.rmdir()
 
     def recorded_names(self) -> list[str]:
         """Of the files that the last study here wrote, whether or not they have been changed since."""

@@ -1,6 +1,7 @@
 """What the result of every study can do."""
 
 from abc import ABC, abstractmethod
+from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
@@ -9,6 +10,7 @@ import tomli_w
 from cosim.arguments import checking_types
 from cosim.dataframes import with_own_copies
 from cosim.files import PathLike, read_text, sha256
+from cosim.inputs.bundle import with_relative_paths
 from cosim.inputs.scenario import Scenario
 from cosim.inputs.scenario_file import as_table
 from cosim.report.figure_files import Illustrated
@@ -56,7 +58,8 @@ class Result(Illustrated, ABC):
     def save(self, out: PathLike) -> None:
         """Write the report, the summary, the resolved scenario and the time series to the folder `out`."""
         dataframes, summary = dict[str, Any](), self.summary
-        scenario_toml = tomli_w.dumps(with_own_copies(as_table(self.scenario), dataframes))
+        table = with_own_copies(as_table(self.scenario), dataframes)
+        scenario_toml = tomli_w.dumps(with_relative_paths(table, Path(out).expanduser().resolve()))
         summary["input_hashes"]["scenario"] = sha256(scenario_toml)
         files = dict(zip(STUDY_FILES, (self.page().html(), scenario_toml, as_json(summary)), strict=True))
         files |= {name: as_csv(table) for name, table in self._csv_files().items()}

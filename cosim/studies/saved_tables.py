@@ -21,7 +21,8 @@ def _by_controller(rows: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def _sizing(summary: Summary, tables: Tables) -> pd.DataFrame:
-    rows = {"baseline": summary["baseline"], "promised": summary}
+    """A summary without `promised` has that design's figures at its top."""
+    rows = {"baseline": summary["baseline"], "promised": summary.get("promised", summary)}
     if validation := summary.get("validation"):
         rows["delivered"] = {**validation["delivered"], "sizes": validation["sizes"]}
     if "delivered" in summary:

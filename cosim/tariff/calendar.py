@@ -11,16 +11,19 @@ import pandas as pd
 
 from cosim.arrays import Floats
 from cosim.tariff.rates import NO_PERIOD, DemandCharge, Rates, Schedule
-from cosim.tariff.windows import whole_steps_in
 from cosim.timeline import Timeline
-from cosim.zones import Zone, changes_clocks, wall_clock
+from cosim.zones import Zone, wall_clock
 
-# Every zone of the United States changes at the same local hour.
-_UNITED_STATES = "America/New_York"
-_RULES_UNKNOWN = (
-    "The tariff's daylight saving follows the dates of the United States, as the site's own are not known. Name its "
-    "zone in site.time_zone (--site-time-zone in `cosim bill`), such as America/Chicago or Europe/Berlin."
-)
+
+def clock_rules(daylight_saving: bool | None, zone: Zone | None) -> str | None:
+    """The zone by whose wall clock the tariff's hours are read, or None if they are those of the timeline.
+
+    Stamps that show nothing of their clock stand as written, so unless told otherwise they keep the tariff's clock.
+    """
+    if zone is None or daylight_saving is False:
+        return None
+    is_as_written = zone.meter_keeps in ("unknown", "unknown offset")
+    return None if is_as_written and not daylight_saving else zone.rules
 
 
 class Calendar:
@@ -32,20 +35,14 @@ class Calendar:
     def __init__(
         self,
         timeline: Timeline,
-        daylight_saving: bool,
+        daylight_saving: bool | None,
         holidays: Sequence[date],
         zone: Zone | None = None,
         edges_minutes: Iterable[int] = (),
     ) -> None:
         """`edges_minutes` are the times of day, besides whole hours, at which rates change."""
         self._timeline, self._times = timeline, timeline.times
-        known_rules = zone.rules if zone else None
-        self._warnings = (_RULES_UNKNOWN,) if daylight_saving and not known_rules else ()
-        if daylight_saving and zone and known_rules and not changes_clocks(known_rules, timeline.start.year):
-            self._warnings = (
-                f"daylight_saving has no effect, as clocks do not change in {known_rules}, which {zone.source} gives.",
-            )
-        rules = (known_rules or _UNITED_STATES) if daylight_saving else None
+        self._rules = rules = clock_rules(daylight_saving, zone)
         times = self.clock = self._times
         part_minutes = math.gcd(timeline.step_minutes, 60, *edges_minutes)
         if rules:  # a few clocks move by half an hour
@@ -89,9 +86,9 @@ class Calendar:
             energy=energy,
             export_usd_per_kwh=self.step_means(export_usd_per_kwh),
             demand=tuple(demand),
-            demand_window_steps=whole_steps_in(window_minutes, self._timeline.step_minutes),
-            stated_window_minutes=window_minutes,
-            warnings=(*warnings, *self._warnings),
+            demand_window_minutes=window_minutes,
+            warnings=tuple(warnings),
+            clock_rules=self._rules,
             **rest,
         )
 

@@ -15,7 +15,7 @@ import pandas as pd
 
 from cosim.arrays import Bools, Floats, Ints
 from cosim.tariff.tiers import Tiers, dearest_usd, marginal_usd, scaled, tiered_usd
-from cosim.tariff.windows import DemandWindows, whole_steps_in
+from cosim.tariff.windows import DemandWindows
 
 NO_PERIOD = -1
 
@@ -163,8 +163,8 @@ class Rates:
     energy: Schedule
     export_usd_per_kwh: Floats
     demand: tuple[DemandCharge, ...] = ()
-    demand_window_steps: int = 1
-    """The whole steps in a demand window, and at least 1. `demand_windows` is exact for any step."""
+    demand_window_minutes: float = 15
+    """Demand is the mean load over each window of this length. `demand_windows` lays them over the steps."""
     ratchet: Ratchet | None = None
     """On the demand that sets kWh/kW tiers."""
     fixed_usd_per_month: float = 0.0
@@ -176,8 +176,8 @@ class Rates:
     warnings: tuple[str, ...] = ()
     """What the bill leaves out."""
     market: Market | None = None
-    stated_window_minutes: float | None = None
-    """The tariff's own demand window. Read it as `demand_window_minutes`."""
+    clock_rules: str | None = None
+    """The zone by whose wall clock the tariff's hours were read, or None if they are those of `times`."""
     customer_peak_kw: tuple[float, float] = (0.0, np.inf)
     """The least and the highest peak of the customers who may take the tariff."""
 
@@ -208,12 +208,22 @@ class Rates:
         return [slice(first, last) for first, last in pairwise(edges)]
 
     @property
-    def demand_window_minutes(self) -> float:
-        """The tariff's own, unless `demand_window_steps` has been set to something else."""
-        stated, step_minutes = self.stated_window_minutes, round(60 * self.step_hours)
-        if stated and whole_steps_in(stated, step_minutes) == self.demand_window_steps:
-            return stated
-        return self.demand_window_steps * step_minutes
+    def demand_window_steps(self) -> int:
+        """The whole steps in a demand window, and at least 1."""
+        return max(int(self.demand_window_minutes // round(60 * self.step_hours)), 1)
+
+    @property
+    def vary_within_a_month(self) -> bool:
+        """Whether the hour or the day matters to any charge, apart from the prices of a price file."""
+        bare = self.with_market(replace(self.market, usd_per_kwh=np.zeros(len(self.month)))) if self.market else self
+        by_step = [bare.untiered_usd_per_kwh, bare.export_usd_per_kwh, bare.energy.period]
+        by_step += [charge.schedule.period for charge in self.demand if charge.schedule]
+        return any(np.ptp(values[steps]) > 1e-9 for values in by_step for steps in self.months())
+
+    @property
+    def follow_daylight_saving(self) -> bool:
+        """Whether the changes of the site's clocks move any charge."""
+        return bool(self.clock_rules) and self.vary_within_a_month
 
     def demand_windows(self) -> DemandWindows:
         """For steps that follow one another."""
@@ -345,6 +355,20 @@ class Rates:
             minimum_usd_per_day=self.minimum_usd_per_day * energy_factor,
             minimum_usd_per_year=self.minimum_usd_per_year * month_factor,
         )
+
+    @property
+    def clock_sentence(self) -> str:
+        if not self.vary_within_a_month:
+            return ""
+        if self.clock_rules:
+            return "The tariff's hours are those of the site's wall clock."
+        return "The tariff's hours are not moved for daylight saving."
+
+    @property
+    def part_month_sentence(self) -> str:
+        """For steps that do not fill their months."""
+        is_monthly = bool(self.demand or self.fixed_usd_per_month)
+        return "A part month pays the whole month's demand and fixed charges." * is_monthly
 
     def customer_warning(self, load_kw: Floats) -> list[str]:
         """For a site that is too small or too large to take the tariff."""

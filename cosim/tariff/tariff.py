@@ -147,8 +147,9 @@ class Tariff(_Charges):
     """The months whose peaks count for the ratchet."""
     ratchet_lookback_months: Annotated[int, Field(ge=1, le=120)] = 11
     """How many months the ratchet looks back."""
-    daylight_saving: bool = False
-    """Whether the tariff's hours follow the site's wall clock, and not standard time."""
+    daylight_saving: bool | None = None
+    """Without it, the tariff's hours follow the [site's wall clock](tariffs.md#the-clock). With `false`, they are
+    standard time all year."""
     holidays: tuple[date, ...] = ()
     """Dates that are billed as weekends."""
     periods: dict[str, Period] = Field(default_factory=dict)
@@ -161,10 +162,14 @@ class Tariff(_Charges):
                 raise ValueError(f"periods.{name} lies outside '{other}', which is no period. {suggest(other, others)}")
         return self
 
+    @property
+    def edges_minutes(self) -> list[int]:
+        """The times of day, besides whole hours, at which rates may change."""
+        return [edge for period in self.periods.values() for edge in period.edges_minutes]
+
     def on(self, timeline: Timeline, *, zone: Zone | None = None) -> Rates:
         """The site's `zone` says when daylight saving starts and ends."""
-        edges_minutes = [edge for period in self.periods.values() for edge in period.edges_minutes]
-        calendar = Calendar(timeline, self.daylight_saving, self.holidays, zone, edges_minutes)
+        calendar = Calendar(timeline, self.daylight_saving, self.holidays, zone, self.edges_minutes)
         price, export = (
             hourly_values(rate or (0.0,), calendar.clock) for rate in (self.energy_usd_per_kwh, self.export_usd_per_kwh)
         )

@@ -22,11 +22,6 @@ class Pieces(NamedTuple):
     step_share: Floats
 
 
-def whole_steps_in(window_minutes: float, step_minutes: float) -> int:
-    """At least 1."""
-    return max(int(window_minutes // step_minutes), 1)
-
-
 @dataclass(frozen=True)
 class DemandWindows:
     """Windows count from each midnight, and the load is constant within a step.

@@ -56,6 +56,8 @@ def accepted(schema):
 
 def default(section, key):
     field = section.model_fields[key]
+    if key in section.open_keys:
+        return ""
     if (section, key) in SET_BY_KIND:
         plain = (
             Converter(kind=kind, input_kw=1) for kind in typing.get_args(Converter.model_fields["kind"].annotation)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from cosim.devices.battery.device import Battery
 from cosim.devices.chiller.device import Chiller, condenser_c
 from cosim.devices.ice.device import IceTank
-from cosim.devices.store import hold_grid_limit_kw
+from cosim.devices.store import within_limits_kw
 from cosim.emulators.office_model import PROTOTYPE
 from cosim.energyplus.model import wheel_model
 
@@ -30,7 +30,22 @@ def test_battery_by_hand():
     [(50, 80, 100, 20), (0, 130, 100, -30), (-40, 110, 100, -40), (50, 500, None, 50)],
 )
 def test_the_inverter_holds_a_grid_limit(request_kw, building_kw, limit_kw, asked_kw):
-    assert hold_grid_limit_kw(request_kw, building_kw, limit_kw) == asked_kw
+    assert within_limits_kw(request_kw, {"grid_limit_kw": limit_kw}, building_kw) == asked_kw
+
+
+@pytest.mark.parametrize(
+    ("request_kw", "building_kw", "limit_kw", "asked_kw"),
+    [
+        (-50, 10, 0, -10),
+        (-50, 10, 15, -25),
+        (-50, 80, 0, -50),
+        (-50, -30, 0, 0),
+        (20, -30, 0, 20),
+        (-50, 10, None, -50),
+    ],
+)
+def test_the_inverter_holds_an_export_limit_but_never_charges_for_it(request_kw, building_kw, limit_kw, asked_kw):
+    assert within_limits_kw(request_kw, {"export_limit_kw": limit_kw}, building_kw) == asked_kw
 
 
 @given(shares, requests, steps_h, st.floats(0.5, 1))

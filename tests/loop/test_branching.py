@@ -14,7 +14,7 @@ import pandas as pd
 import psutil
 import pytest
 from helpers import STORAGE, office_like, replay
-from release.runs import SHED
+from small_plant import SHED
 
 import cosim
 from cosim import InputError, RunError, registry
@@ -36,7 +36,7 @@ def shed(folder):
     more = """Schedule:File, Use, , use.csv, 1, 0;
     Schedule:Constant, Heating, , 0;
     ElectricEquipment, Heater, Büro, Heating, EquipmentLevel, 5000;"""
-    (folder / "shed.idf").write_text(SHED.split("Schedule:Constant")[0].replace("Room", "Büro") + more, "utf-8")
+    (folder / "shed.idf").write_text(SHED + more, "utf-8")
     heater = {"type": "Schedule:Constant", "control": "Schedule Value", "key": "Heating"}
     air = {"variable": "Zone Mean Air Temperature", "key": "Büro"}
     building = {"emulator": "idf", "file": str(folder / "shed.idf")}

@@ -31,7 +31,7 @@ STUDIES = ("run", "compare", "size", "pareto", "hybrid", "campus", "sweep", "col
 SHORTER = {
     "validate": ["--only=pnnl-spread"],
     "pareto": ["--points=3"],
-    "--delivered": ["--set=sizing.most_runs=3"],
+    "size": ["--set=sizing.most_runs=3"],
 }
 
 

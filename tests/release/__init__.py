@@ -1,1 +1,1 @@
-"""What release bfbc4d3 offered and computed, and the code that measures both."""
+"""What releases offered and stored, which must keep working."""

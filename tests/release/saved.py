@@ -1,10 +1,7 @@
-"""Small studies of every kind, and the folders that the release wrote for them."""
+"""Small studies of every kind. Each saved-COMMIT.zip has the folders that a release wrote for them.
 
-import contextlib
-import re
-import tempfile
-import zipfile
-from pathlib import Path
+Beside each folder is the study's table. Plotly's library is cut out of the reports, and paths are made relative.
+"""
 
 import numpy as np
 import pandas as pd
@@ -30,7 +27,8 @@ ONE_SEASON = {"seasons": {"summer": 7}, "flex_k": [2, 4], "carbon_usd_per_tonne"
 STUDIES = {
     "run": lambda **out: cosim.run(SITE, "storage-priority", **out),
     "compare": lambda **out: cosim.compare(SITE, {"=rule": "storage-priority", "mpc:6": "mpc"}, workers=1, **out),
-    "size": lambda **out: cosim.size(SITE, validate=True, workers=1, **out),
+    "size": lambda **out: cosim.size(SITE, delivered=False, validate=True, workers=1, **out),
+    "size-delivered": lambda **out: cosim.size(SITE, overrides={"sizing.most_runs": 3}, workers=1, **out),
     "pareto": lambda **out: cosim.pareto(SITE, 3, workers=1, **out),
     "pnnl": lambda **out: cosim.reproduce_pnnl({"boston": SITE}, workers=1, **out),
     "hybrid": lambda **out: cosim.hybrid(SITE, workers=1, **out),
@@ -46,18 +44,3 @@ def write_load(folder):
     times = pd.date_range("2017-07-31", periods=48, freq="h", name="time")
     busy = np.clip(np.sin((times.hour - 6) / 14 * np.pi), 0, None).round(2)
     pd.DataFrame({"load_kw": 300 + 300 * busy, "cooling_kw": 400 * busy}, times).to_csv(folder / "load.csv")
-
-
-def record(archive_path):
-    """Each study's folder, with its table beside it. Plotly's library is cut out, and paths are made relative."""
-    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        folder = Path(scratch).resolve()
-        write_load(folder)
-        for name, study in STUDIES.items():
-            study(out=name).table.select_dtypes("number").to_csv(f"{name}.csv", index=False)
-        with zipfile.ZipFile(archive_path, "w", zipfile.ZIP_LZMA) as archive:
-            for path in sorted(folder.rglob("*")):
-                if path.is_file() and ".cosim-cases" not in path.parts:
-                    text = path.read_text(encoding="utf-8").replace(str(folder), "..")
-                    text = re.sub(r"(?s)<script>.*?</script>\s*</head>", "</head>", text, count=1)
-                    archive.writestr(path.relative_to(folder).as_posix(), text)

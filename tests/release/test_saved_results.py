@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,14 +10,15 @@ import pytest
 
 import cosim
 from cosim import InputError
-from release.record import HERE
 from release.saved import STUDIES, write_load
+
+ARCHIVES = {path.stem: zipfile.Path(path) for path in sorted(Path(__file__).parent.glob("saved-*.zip"))}
+STORED = [(stem, folder.name) for stem, root in ARCHIVES.items() for folder in root.iterdir() if folder.is_dir()]
 
 
 @pytest.fixture
-def released(tmp_path):
-    with zipfile.ZipFile(HERE / "saved.zip") as archive:
-        archive.extractall(tmp_path)
+def released(tmp_path, request):
+    ARCHIVES[getattr(request, "param", "saved-2ea4e09")].root.extractall(tmp_path)
     return tmp_path
 
 
@@ -26,7 +28,7 @@ def assert_same_numbers(found, expected):
     np.testing.assert_allclose(found[known.columns].astype(float), known.astype(float), rtol=1e-8, atol=1e-9)
 
 
-@pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.parametrize(("released", "name"), STORED, indirect=["released"])
 def test_a_folder_of_the_release_opens_whole(released, name):
     saved = cosim.load_result(released / name)
     assert_same_numbers(saved.table, pd.read_csv(released / f"{name}.csv"))

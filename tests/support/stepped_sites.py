@@ -11,7 +11,7 @@ import pytest
 import requests
 import tomli_w
 from helpers import LOSSLESS, STORAGE, by_hour, office_like, replay
-from release.runs import SHED
+from small_plant import SHED
 
 FROZEN_EMULATOR = """
 from cosim.inputs.scenario import Building
@@ -73,7 +73,7 @@ def plain_sites(tmp_path_factory):
     }
     spiked_kw = np.where(np.arange(96) == 49, 400, 200)  # from 12:15 to 12:30
     day = {"period": {"start": "2017-07-03", "days": 1, "step_minutes": 60, "history_days": 0}}
-    (folder / "shed.idf").write_text(SHED)
+    (folder / "shed.idf").write_text(SHED.replace("Büro", "Room") + "Schedule:Constant, Use, , 1;")
     use = {"type": "Schedule:Constant", "control": "Schedule Value", "key": "Use"}
     shed = {"emulator": "idf", "file": "shed.idf", "actuators": {"use": use}}
     for name, table in {

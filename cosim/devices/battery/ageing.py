@@ -13,7 +13,7 @@ from cosim.devices.battery.wear import WearPrices, wear_prices
 from cosim.errors import InputError
 from cosim.section import Section, Size
 
-DEFAULT_REPLACEMENT_USD_PER_KWH = 355.0
+DEFAULT_CELLS_USD_PER_KWH = 253.0  # REopt's price of energy capacity
 LONGEST_LIFE_YEARS = 50
 _MONTH_HOURS = 8760 / 12
 _ROUNDING_SOC = 1e-6
@@ -42,7 +42,7 @@ class Ageing(Section):
     def cells_usd_per_kwh(self) -> float:
         """The price of new cells that is in force, stated or not."""
         stated = self.replacement_usd_per_kwh
-        return DEFAULT_REPLACEMENT_USD_PER_KWH if stated is None else stated
+        return DEFAULT_CELLS_USD_PER_KWH if stated is None else stated
 
     @property
     def worn_cells_usd_per_kwh(self) -> float:

@@ -1,6 +1,5 @@
 """The battery: Yu et al., equations 16-19, with the step length added; nonlinear if it has a `cell`."""
 
-import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, ClassVar, Self
 
@@ -13,7 +12,7 @@ from cosim.devices.battery.fade import FITTED_C, Day
 from cosim.devices.battery.health import HEALTH, WEAR_USD, aged, is_fitted, new_cells, unfitted_hours
 from cosim.devices.battery.wear import WearPrices
 from cosim.devices.device import Bounds, Prices, Request, Row, Sizes, SizeSpec, State, Step
-from cosim.devices.store import Store, StoreTerms, hold_grid_limit_kw
+from cosim.devices.store import Store, StoreTerms, limit_columns, within_limits_kw
 from cosim.section import Efficiency, Size
 from cosim.units import TEMPERATURE
 
@@ -54,6 +53,8 @@ class Battery(Store):
     it."""
     cell: Cell | None = None
     ageing: Ageing | None = None
+
+    open_keys = ("ageing",)
 
     @property
     def wear_usd_per_kwh(self) -> float:
@@ -225,7 +226,7 @@ class Battery(Store):
             _OWED_HEAT[1]: state[_OWED_HEAT[1]] - step.command.pcs_heat_kw + pcs_kw,
         }
         row = self.columns(request.get("battery_kw", 0.0), power_kw, after["battery_soc"])
-        row["grid_limit_kw"] = request.get("grid_limit_kw", math.nan)
+        row.update(limit_columns(request))
         if self.ageing:
             older, columns = self._age(self.ageing, state, after["battery_soc"], power_kw, step)
             after.update(older)
@@ -254,7 +255,7 @@ class Battery(Store):
         return {**lines, "wear_usd": last.get(WEAR_USD, 0.0) - first.get(WEAR_USD, 0.0)} if self.ageing else lines
 
     def _realised_kw(self, state: State, request: Request, load_kw: float, hours: float) -> float:
-        asked_kw = hold_grid_limit_kw(request.get("battery_kw", 0.0), load_kw, request.get("grid_limit_kw"))
+        asked_kw = within_limits_kw(request.get("battery_kw", 0.0), request, load_kw)
         return self.clip_kw(state["battery_soc"], asked_kw, hours, state.get(HEALTH, 1.0))
 
     def block(self, terms: StoreTerms, sizes: Sizes) -> "StoreBlock":

@@ -79,8 +79,8 @@ class IceTank(Store):
     start_usd: Size | None = None
     """What the MPC counts for a start. It is not part of the bill. Without it, a start costs $5 for each MW of
     rating."""
-    standing_loss_per_day: Annotated[float, Field(ge=0, le=0.5)] = 0.0
-    """The share of the ice above `min_soc` that melts unused in a day."""
+    standing_loss_per_day: Annotated[float, Field(ge=0, le=0.5)] = 0.01
+    """The share of the ice above `min_soc` that melts unused in a day. The default is about REopt's 0.04 % an hour."""
 
     @model_validator(mode="after")
     def _check_effectiveness(self) -> Self:

@@ -11,11 +11,11 @@ import pandas as pd
 from cosim.arrays import Bools, Ints
 from cosim.inputs.reading.daylight_saving import Shifted, WallClock, rules_of_offsets
 from cosim.inputs.reading.interval_ends import ending_by_span, stated_ending
-from cosim.inputs.reading.options import Findings, KeyNames, ReadingOptions, RowError, TimeKept
+from cosim.inputs.reading.options import Findings, KeyNames, ReadingOptions, RowError
 from cosim.inputs.reading.stamps import BARE_YEARS, HOUR_S, Stamps, year_with_days
 from cosim.inputs.reading.steps import find_step_s, slots_and_lengths
 from cosim.inputs.reading.zone_words import HOMONYMS, NamedClock
-from cosim.zones import Zone, completed, utc_label
+from cosim.zones import TimeKept, Zone, completed, utc_label
 
 _SOUTHERN_OFFSET_HOURS = 9  # the clocks that change beyond it are those of Australia and New Zealand
 _NEAR_HOURS = 3  # a site buys from no market that is further away
@@ -69,7 +69,7 @@ class Clock:
     is_at_site: bool
     """A meter is at the site, so its own clock should be the site's. A market may be anywhere."""
     shared_rules: str | None = None
-    """Those that other files of the same list show for their wall clock."""
+    """Those that the site's other files show for their wall clock."""
 
     def place(
         self, stamps: Stamps, is_empty: Bools, may_be_filler: Bools, file_zone: Zone | None, is_register: bool
@@ -137,7 +137,9 @@ class Clock:
         if zone and not (zone.rules or self.site or self.options.time_zone):
             usual = ["Australia/Sydney"] if (zone.utc_offset_hours or 0) > _SOUTHERN_OFFSET_HOURS else []
             keeps = keeps if wall.proof_of_standard_time(usual) else "unknown offset"
-        return _Local(utc_s + self._site_offset_s(zone, wall.stamps), zone, keeps)
+        if (site_offset_s := self._site_offset_s(zone, wall.stamps)) is None:
+            return _Local(utc_s, zone, "utc")
+        return _Local(utc_s + site_offset_s, zone, keeps)
 
     def _without_offsets(self, wall: WallClock) -> _Local:
         named = self._named_clock(wall.stamps)
@@ -155,7 +157,9 @@ class Clock:
         if zone is None or zone.utc_offset_hours is None:
             return local
         own = zone if zone.utc_offset_hours or zone.rules else None
-        moved_s = self._site_offset_s(own, wall.stamps) - round(zone.utc_offset_hours * HOUR_S)
+        if (site_offset_s := self._site_offset_s(own, wall.stamps)) is None:
+            return local._replace(zone=None, keeps="utc")
+        moved_s = site_offset_s - round(zone.utc_offset_hours * HOUR_S)
         absent_s = tuple(gap_s + moved_s for gap_s in local.absent_s)
         return local._replace(starts_s=local.starts_s + moved_s, zone=own, absent_s=absent_s)
 
@@ -171,7 +175,7 @@ class Clock:
             self.findings.decide("Clock", "The stamps are standard time.", proof, True)
             return _Local(wall.starts_s, zone, "standard")
         evidence = f"The file shows no change of the clocks; for wall-clock stamps, {remedy}."
-        self.findings.decide("Clock", "The stamps are taken as standard time.", evidence)
+        self.findings.decide("Clock", "The stamps are taken as they are written.", evidence)
         return _Local(wall.starts_s, zone, "unknown")
 
     def _likely_rules(self, own: Zone | None) -> list[str]:
@@ -194,18 +198,14 @@ class Clock:
             return stated
         return NamedClock(zone, zone.rules is not None)
 
-    def _site_offset_s(self, own: Zone | None, stamps: Stamps) -> int:
-        """Of the clock that the series is brought to. `own` is None for a file in UTC."""
+    def _site_offset_s(self, own: Zone | None, stamps: Stamps) -> int | None:
+        """Of the clock that the series is brought to, if that is known. `own` is None for a file in UTC."""
         key_zone = self._key_zone(stamps)
         zones = self.site, key_zone if key_zone and key_zone.rules else None, own
         site = next((zone for zone in zones if zone and zone.utc_offset_hours is not None), None)
         if site is None or site.utc_offset_hours is None:
             self.findings.decide("Clock", "The stamps are in UTC, and are left so.", "The site's zone is not known.")
-            self.findings.warnings.append(
-                "Its times are in UTC and the site's time zone is not known, so they are taken for local time. "
-                f"Unless the site keeps UTC, every hour is misplaced: set {self.key.site_zone}."
-            )
-            return 0
+            return None
         own_hours, site_label = own.utc_offset_hours if own else 0.0, utc_label(site.utc_offset_hours)
         assert own_hours is not None
         is_moved = own_hours != site.utc_offset_hours
@@ -240,7 +240,7 @@ class Clock:
                     row,
                 )
         if self.shared_rules and not wall.loses_readings(shifted := wall.shifted(self.shared_rules)):
-            self.findings.decide("Clock", finding, "Another file of the list shows a change of the clocks.")
+            self.findings.decide("Clock", finding, "Another of the site's files follows the wall clock.")
             return shifted
         likely = self._likely_rules(named.zone if named else None)
         if found := wall.detect(likely, anywhere=not (likely and self.is_at_site)):

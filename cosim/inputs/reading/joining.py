@@ -11,11 +11,11 @@ import pandas as pd
 
 from cosim.arrays import Floats
 from cosim.errors import InputError
-from cosim.inputs.reading.options import Decision, TimeKept, listing
+from cosim.inputs.reading.options import Decision, listing
 from cosim.inputs.reading.series_file import Context
 from cosim.inputs.series import Series, fill_short_gaps
 from cosim.section import as_paths
-from cosim.zones import Zone
+from cosim.zones import TimeKept, Zone
 
 _AGREEING_SHARE = 0.8
 _LONGEST_SEAM_MINUTES = 180  # files that share no more than this follow each other, and are no two meters
@@ -24,7 +24,10 @@ _LONGEST_SEAM_MINUTES = 180  # files that share no more than this follow each ot
 def read_together(
     paths: Path | tuple[Path, ...], read: Callable[[Path, Context], Series], context: Context
 ) -> list[Series]:
-    """What one file shows of the clock holds for the others, such as the months on either side of a change."""
+    """What one file shows of the clock holds for the others, such as the months on either side of a change.
+
+    A file that shows nothing of its clock keeps that of the site's meter.
+    """
     parts = [read(path, context) for path in as_paths(paths)]
     zones = [part.zone for part in parts if part.zone]
     offsets_hours = [zone.utc_offset_hours for zone in zones if zone.utc_offset_hours is not None]
@@ -33,6 +36,8 @@ def read_together(
         rules = next((zone.rules for zone in zones if zone.rules), None)
         shared = replace(context, site=Zone(min(offsets_hours), rules, "the other files"))
     rules = next((part.zone.rules for part in parts if part.zone and part.keeps == "wall clock"), None)
+    if context.site and context.site.meter_keeps == "wall clock":
+        rules = rules or context.site.rules
     for place, part in enumerate(parts):
         if (own := replace(shared, shared_rules=rules) if part.keeps == "unknown" else shared) != context:
             parts[place] = read(as_paths(paths)[place], own)

@@ -10,8 +10,6 @@ from cosim.section import Section
 from cosim.zones import ZoneName
 
 DateOrder = Literal["day-first", "month-first", "year-first"]
-TimeKept = Literal["standard", "fixed offset", "wall clock", "unknown offset", "unknown"]
-"""By a file's stamps. The unknown ones lie in summer, and are taken as standard time with nothing to show that."""
 Names = str | Annotated[tuple[str, ...], Field(min_length=1)]
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import cosim
-from cosim.cli.terminal import SchedulerOption, WorkersOption, print_page, showing_progress
+from cosim.cli.terminal import ResumeOption, SchedulerOption, WorkersOption, print_page, showing_progress
 from cosim.errors import RunError
 
 app = typer.Typer()
@@ -21,6 +21,7 @@ def bench(
     half: Annotated[str | None, typer.Option(help="test (the default), tuning or both.")] = None,
     part: Annotated[str | None, typer.Option(help="meters or office. Default: both.")] = None,
     scheduler: SchedulerOption = None,
+    resume: ResumeOption = None,
     out: Annotated[Path, typer.Option(help="Folder for the results.")] = Path("results/bench"),
     workers: WorkersOption = None,
 ) -> None:
@@ -32,6 +33,7 @@ def bench(
             half=half,
             part=part,
             scheduler=scheduler,
+            resume=resume,
             out=out,
             workers=workers,
             progress=progress,

@@ -86,6 +86,7 @@ def bench(
     half: str | None = None,
     part: str | None = None,
     scheduler: str | None = None,
+    resume: bool | None = None,
     out: PathLike | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
@@ -101,6 +102,7 @@ def bench(
     chosen, labelled = _chosen(quick, half, part), _labelled(() if controllers is None else controllers)
     if out is not None:
         OutputFolder(out).check([*STUDY_FILES, *_CSV_FILES])
+    cache = CaseCache.within(out, resume)
     with Pool(workers, progress, scheduler) as pool:
         with pool.announcing("reading the meters"):
             paths, missing = _meter_files(chosen)
@@ -111,7 +113,7 @@ def bench(
         def order_of(number: int) -> CaseOrder:
             return CaseOrder.of(present[number].scenario(paths), {"controllers": labelled})
 
-        batch = run_batch("bench", score_month, order_of, len(present), CaseCache.within(out), pool)
+        batch = run_batch("bench", score_month, order_of, len(present), cache, pool)
     outcomes = {month: batch.outcomes[number] for number, month in enumerate(present)}
     failures = {month.scenario(paths).name: one["error"] for month, one in outcomes.items() if "error" in one}
     runs = _whole_cases(outcomes)
@@ -123,7 +125,7 @@ def bench(
     notes += _foresight_notes(labelled)
     reference = runs[MONTH].drop_duplicates().merge(stored_runs(), on=MONTH)
     result = Bench(present[0].scenario(paths), choice, notes, reference, runs, failures, named_hashes(batch.files))
-    return result._saved_to(out)
+    return cache.finished(result._saved_to(out))
 
 
 def _chosen(quick: bool, half: str, part: str | None) -> list[Month]:

@@ -55,7 +55,7 @@ class Month:
             "period.start": first,
             "period.days": calendar.monthrange(first.year, first.month)[1],
             "period.step_minutes": SUITE["step_minutes"],
-            "tariff": SUITE["tariffs"][self.tariff],
+            "tariff": SUITE["tariffs"][self.tariff] | {"daylight_saving": False},
             "site.weather": site.get("weather"),
         }
         if name := site.get("meter"):

@@ -28,8 +28,7 @@ def campus(
     workers: WorkersOption = None,
 ) -> None:
     """Plan boilers, CHP, chillers and a flexible building under a carbon price (Hurwitz et al.)."""
-    out = out_folder(out, scenario, "campus")
-    with showing_progress() as progress:
+    with out_folder(out, scenario, "campus") as out, showing_progress() as progress:
         result = cosim.campus(
             scenario, full=full, out=out, overrides=overrides(settings), workers=workers, progress=progress
         )

@@ -1,6 +1,5 @@
 """The `cold-climate` command."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,6 +10,7 @@ from cosim.cli.terminal import (
     ScenarioArgument,
     SetOption,
     WorkersOption,
+    out_folder,
     overrides,
     print_page,
     showing_progress,
@@ -35,10 +35,9 @@ def cold_climate(
     workers: WorkersOption = None,
 ) -> None:
     """Size a peak-shaving battery together with its container's heating (Olis et al.)."""
-    out = out or Path("results") / Path(scenario).stem
     shortcuts = {"building.load": load, "site.grid_limit_kw": limit_kw}
     changes = {key: value for key, value in shortcuts.items() if value is not None} | overrides(settings)
-    with showing_progress() as progress:
+    with out_folder(out, scenario, None) as out, showing_progress() as progress:
         result = cosim.cold_climate(
             scenario,
             sites,

@@ -29,8 +29,7 @@ def run(
     settings: SetOption = None,
 ) -> None:
     """Run one controller."""
-    out = out_folder(out, scenario, "run")
-    with showing_progress() as progress:
+    with out_folder(out, scenario, "run") as out, showing_progress() as progress:
         result = cosim.run(scenario, controller, out=out, overrides=overrides(settings), progress=progress)
     print_page(result.page(), out)
 
@@ -46,8 +45,7 @@ def compare(
     workers: WorkersOption = None,
 ) -> None:
     """Compare controllers with the baseline and the ideal."""
-    out = out_folder(out, scenario, "compare")
-    with showing_progress() as progress:
+    with out_folder(out, scenario, "compare") as out, showing_progress() as progress:
         result = cosim.compare(
             scenario, controllers, out=out, overrides=overrides(settings), workers=workers, progress=progress
         )

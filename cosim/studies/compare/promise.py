@@ -29,6 +29,8 @@ class Promise:
     ideal_breaches: list[str]
     """The limits that no plan can keep."""
     storage_adds_load: bool
+    idle_costs_usd: dict[str, float]
+    """The wear and the standing loss of each idle store. A run without that store gets no credit for escaping them."""
 
     @property
     def equipment_savings_usd(self) -> float:
@@ -63,24 +65,15 @@ class Promise:
             return np.nan, f"it sets the building's {' and '.join(run.building_controls)}, which the ideal cannot"
         if self.storage_adds_load and np.any(run.timeseries.get("battery_kw", 0.0)):
             return np.nan, "its battery's heat changes the building's load, which the ideal leaves out"
-        if reason := self._escapes_idle_costs(run):
-            return np.nan, reason
-        added_usd = savings_after_wear_usd(self.baseline.metrics, run.metrics) - self.idle_savings_usd
+        ageing = run.plant.battery and run.plant.battery.ageing
+        if ageing and (run.timeseries["battery_cell_c"] != ageing.temperature_c).any():
+            return np.nan, "the building sets the temperature at which its cells wear, which the ideal leaves out"
+        escaped_usd = sum(usd for name, usd in self.idle_costs_usd.items() if name not in run.plant.devices)
+        added_usd = savings_after_wear_usd(self.baseline.metrics, run.metrics) - self.idle_savings_usd - escaped_usd
         share = added_usd / self.control_savings_usd
         if run.breaches and share > 1:
             return np.nan, "it passes the ideal only through a breach"
         return share, None
-
-    def _escapes_idle_costs(self, run: Run) -> str | None:
-        """Why the run's wear or standing loss could be less than the ideal allows for."""
-        whole = self.idle.plant
-        costly = [name for name, device in whole.devices.items() if device.costs_when_idle]
-        if missing := [name for name in costly if name not in run.plant.devices]:
-            return f"it leaves out the {' and the '.join(missing)}, whose cost when idle the ideal must bear"
-        ageing = whole.battery and whole.battery.ageing
-        if ageing and (run.timeseries["battery_cell_c"] != ageing.temperature_c).any():
-            return "the building sets the temperature at which its cells wear, which the ideal leaves out"
-        return None
 
 
 def needs_idle_run(case: Case) -> bool:
@@ -105,13 +98,19 @@ def promise(case: Case, baseline: Run, idle: Run | None, tick: Tick) -> Promise:
     first = {store.soc_key: store.initial_soc for store in plant.stores.values()} | dict(idle.first_state)
     drybulb_c = case.whole_conditions["drybulb_c"].to_numpy()[case.scored]
     period = Period(plant, case.rates, first, ledger.grid_limit_kw, other_kw, cooling_kw, case.wetbulb_c, drybulb_c)
-    plan = ideal_plan(period, ledger.prices(idle_kw), idle_kw)
+    prices = ledger.prices(idle_kw)
+    plan = ideal_plan(period, prices, idle_kw)
     figures: dict[str, Any] = ledger.account({"grid_kw": plan.grid_kw}, first, plan.last, idle_kw)
     found = {
         GRID_LIMIT: figures.get("over_limit_hours"),
         UNSERVED_COOLING: plan.unmet_cooling_kw.sum() > _UNSERVED_SHARE * cooling_kw.sum() + 1e-3,
     }
-    result = Promise(baseline, idle, {}, [name for name, one in found.items() if one], case.survey.storage_adds_load)
+    idle_costs_usd = {
+        name: sum(store.settle(idle.first_state, idle.last_state, prices).values())
+        for name, store in idle.plant.stores.items()
+    }
+    breaches = [name for name, one in found.items() if one]
+    result = Promise(baseline, idle, {}, breaches, case.survey.storage_adds_load, idle_costs_usd)
     planned_usd = savings_after_wear_usd(baseline.metrics, figures)
     if not idle.breaches and planned_usd < result.idle_savings_usd + SMALLEST_SAVING_USD:
         figures = dict(idle.metrics)  # no plan that was found does better than resting

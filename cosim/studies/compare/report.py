@@ -43,6 +43,7 @@ _IDEAL_LEGEND = (
     "does not come from a meter. Capture is the share of that promise that a controller delivers. Anything that the "
     "equipment saves while the storage is idle is left out of it."
 )
+_CONTAINER_SENTENCE = "The baseline has no container, so its heating and cooling count against every saving."
 _BREACH_WORDS = {
     GRID_LIMIT: "breaks the grid limit",
     UNSERVED_COOLING: "leaves cooling unserved",
@@ -61,11 +62,14 @@ def comparison_page(
         featured = best if best in rivals else str(table[promise.judged_by][fair or rivals].idxmax())
     ran = (controller_fact(label, runs[label].forecast, runs[label].horizon_hours) for label in rivals)
     facts = case_facts(case) | {"Controller": " ".join(ran)}
+    if zone := next(filter(None, (run.details.get("zone_model") for run in runs.values())), None):
+        facts["Building"] += f" {_zone_note(zone)}"
+    container = _CONTAINER_SENTENCE * (case.survey.storage_adds_load and promise is not None)
     return Page(
         name=case.scenario.name,
         title=_title(runs[featured], table.to_dict("index")[featured], promise),
         subtitle=subtitle(case),
-        verdict=_verdict(runs, table, featured, promise),
+        verdict=" ".join(filter(None, [_verdict(runs, table, featured, promise), container, part_month_note(case)])),
         table=_headline_table(runs, table, promise),
         warnings=_warnings(case, runs) + (_promise_warnings(runs, promise) if promise else []),
         legend=_LEGEND
@@ -201,18 +205,14 @@ def _headline_table(runs: Mapping[str, Run], table: pd.DataFrame, promise: Promi
 
 
 def _warnings(case: Case, runs: Mapping[str, Run]) -> list[str]:
-    warnings = run_warnings(runs) + case.input_warnings + ([note] if (note := part_month_note(case)) else [])
+    warnings = run_warnings(runs) + case.input_warnings
     planner: Planner | None = "mpc" if any(run.forecast for run in runs.values()) else None
     first = next(iter(runs.values())).timeseries
     warnings += tariff_warnings(case.rates, first["building_kw"].to_numpy(), first["grid_kw"].to_numpy(), planner)
-    if case.survey.storage_adds_load and "baseline" in runs:
-        warnings.append("The baseline has no container, so its heating and cooling count against every saving.")
     for label, run in runs.items():
         if run.sees_future:
             warnings.append(f"{label} was given a perfect forecast, which no real controller has.")
         warnings += _breach_notes(run, runs.get("baseline"), case.timeline.step_hours) if label != "baseline" else []
-        if (zone := run.details.get("zone_model")) and (note := _zone_note(zone)) not in warnings:
-            warnings.append(note)
         if steps := run.metrics["fallback_steps"]:
             warnings.append(f"{label} found no solution in {steps:,.0f} steps, which a rule then took.")
     if any(run.forecast and not run.sees_future for run in runs.values()) and case.survey.history_days < 7:

@@ -15,10 +15,9 @@ from cosim.tariff.bill import before_minimums_usd, demand_cost_usd, with_minimum
 _ENDLESS_DAYS = 3
 
 
-def annual_table(site: Site, stores: Stores, times_per_year: float = 1.0, costs: Costs | None = None) -> pd.DataFrame:
-    """One row for each mix. The rates are those of a whole year already. By default the costs are `[hybrid]`'s."""
+def annual_table(site: Site, stores: Stores, times_per_year: float, costs: Costs) -> pd.DataFrame:
+    """One row for each mix. The rates are those of a whole year already."""
     settings = stores.settings
-    costs = costs or Costs.of_hybrid(settings)
     gross_usd, refill_usd, use = _shaving(site, stores) if site.counts.any() else _shifting(site, stores)
     energy_kwh, highest_kw, running_hours = use
     battery_share = energy_kwh[0] / np.maximum(energy_kwh.sum(axis=0), 1e-12)
@@ -26,11 +25,13 @@ def annual_table(site: Site, stores: Stores, times_per_year: float = 1.0, costs:
         battery_share, settings.battery_efficiency, settings.thermal_efficiency
     )
     utility_usd = _kept_usd(site, gross_usd - refill_usd / efficiency)  # equation 4.7
+    cycles = times_per_year * energy_kwh[0] / np.maximum(stores.battery_kwh, 1e-12)
+    annuity_usd = costs.annuity_usd(stores.battery_kwh, stores.thermal_kwh, settings.battery_c_rate, cycles)
     table = {
         "battery_kwh": stores.battery_kwh,
         "thermal_kwh": stores.thermal_kwh,
         "utility_savings_usd": utility_usd,
-        "annualised_savings_usd": utility_usd - costs.annuity_usd(stores.battery_kwh, stores.thermal_kwh),
+        "annualised_savings_usd": utility_usd - annuity_usd,
     }
     for row, (name, size_kwh) in enumerate((("battery", stores.battery_kwh), ("thermal", stores.thermal_kwh))):
         per_kwh = 1 / np.where(size_kwh > 0, size_kwh, np.nan)

@@ -7,8 +7,10 @@ import typer
 import cosim
 from cosim.cli.terminal import (
     OutOption,
-    ScenarioArgument,
     SetOption,
+    SiteArgument,
+    TariffOption,
+    WeatherOption,
     WorkersOption,
     out_folder,
     overrides,
@@ -21,7 +23,9 @@ app = typer.Typer()
 
 @app.command()
 def hybrid(
-    scenario: ScenarioArgument,
+    scenario: SiteArgument,
+    tariff: TariffOption = None,
+    weather: WeatherOption = None,
     mix: Annotated[
         tuple[float, float] | None, typer.Option(metavar="BATTERY_KWH THERMAL_KWH", help="In place of the best mix.")
     ] = None,
@@ -32,11 +36,12 @@ def hybrid(
     workers: WorkersOption = None,
 ) -> None:
     """Map the savings of a battery and thermal storage, without a solver (Brandt)."""
-    out = out_folder(out, scenario, "hybrid")
-    with showing_progress() as progress:
+    with out_folder(out, scenario, "hybrid") as out, showing_progress() as progress:
         result = cosim.hybrid(
-            scenario,
+            scenario[0] if len(scenario) == 1 else scenario,
             mix,
+            tariff=tariff,
+            weather=weather,
             check=check,
             controller=controller,
             out=out,

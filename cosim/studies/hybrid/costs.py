@@ -1,84 +1,109 @@
-"""The prices and terms in force for `hybrid`: those of `[sizing]` if it states any, under what `[hybrid]` states."""
+"""What `hybrid` pays for its stores: the prices, terms and ageing of `size`, under any that `[hybrid]` states."""
 
-from dataclasses import dataclass, replace
-from math import inf
+from dataclasses import dataclass
 from typing import Any, Self
 
-from cosim.arrays import Floats
+import numpy as np
+
+from cosim.arrays import Floats, Ints
+from cosim.devices.battery.device import Battery
 from cosim.inputs.scenario import Scenario
 from cosim.studies.hybrid.keys import Hybrid
 from cosim.studies.sizing.cash_flow import Purchase, annuity_usd, cash_flow, measures, present_usd, tariff_shares
 from cosim.studies.sizing.keys import TERMS, Sizing
+from cosim.studies.sizing.life import BatteryLife
 
 # An ice chiller is bought to refill its tank overnight. One that matched the C-rate of discharge would be far larger.
 ICE_REFILL_HOURS = 10
 
+_YEARLY_CYCLES = np.linspace(0, 365, 9)  # the method cycles a store at most once a day
+
+
+def battery_of(scenario: Scenario) -> Battery:
+    """One kWh of it, since only its efficiencies, its range and its ageing count."""
+    battery = scenario.battery or Battery(energy_kwh=0, power_kw=0)
+    return battery.sized(1.0, 1.0).with_cell_efficiencies()
+
 
 @dataclass(frozen=True)
 class Costs:
-    """Prices are for a kWh of electricity spared, with the power that goes with it."""
+    """The map's kWh are those that a store delivers, so a battery is bought larger, against its losses and its fade."""
 
-    battery_usd_per_kwh: float
-    thermal_usd_per_kwh: float
-    cells_usd_per_kwh: float
-    """What a replacement costs."""
     terms: Sizing
-    """Only its life-cycle terms count."""
+    """With the battery's two prices."""
+    thermal_usd_per_kwh: float
+    """For a kWh of electricity spared, with the power that goes with it."""
+    cells_usd_per_kwh: float
+    lives_years: tuple[float, ...]
+    """Of the cells, for each of `_YEARLY_CYCLES`."""
+    nameplate_shares: tuple[float, ...]
+    """The kWh that are bought for each that is delivered in an average year, for each of `_YEARLY_CYCLES`."""
 
     @classmethod
-    def of_hybrid(cls, settings: Hybrid) -> Self:
-        terms = Sizing(years=settings.years, discount_rate=settings.discount_rate)
-        return cls(settings.battery_usd_per_kwh, settings.thermal_usd_per_kwh, settings.battery_usd_per_kwh, terms)
-
-    @classmethod
-    def of_sizing(cls, scenario: Scenario) -> Self:
-        """What `size` would pay for hybrid's stores."""
-        sizing, settings = scenario.sizing or Sizing(), scenario.hybrid or Hybrid()
-        stated_cells = _stated_cells_usd_per_kwh(scenario)
+    def of(cls, scenario: Scenario) -> Self:
+        sizing, settings, battery = scenario.sizing or Sizing(), scenario.hybrid or Hybrid(), battery_of(scenario)
+        own = settings.model_dump(include={"years", "discount_rate", "battery_usd_per_kwh"}, exclude_none=True)
+        terms = sizing.model_copy(update=own | ({"battery_usd_per_kw": 0.0} if "battery_usd_per_kwh" in own else {}))
+        ice_usd_per_kwh = settings.cop_base * (sizing.ice_usd_per_kwh + sizing.chiller_usd_per_kw / ICE_REFILL_HOURS)
+        cells_usd_per_kwh = battery.ageing.replacement_usd_per_kwh if battery.ageing else None
+        lives = [BatteryLife.under(_day_soc(battery, one / 365), 1, battery.ageing, terms) for one in _YEARLY_CYCLES]
         return cls(
-            battery_usd_per_kwh=sizing.battery_usd_per_kwh + settings.battery_c_rate * sizing.battery_usd_per_kw,
-            thermal_usd_per_kwh=settings.cop_base
-            * (sizing.ice_usd_per_kwh + sizing.chiller_usd_per_kw / ICE_REFILL_HOURS),
-            cells_usd_per_kwh=sizing.battery_usd_per_kwh if stated_cells is None else stated_cells,
-            terms=sizing,
+            terms=terms,
+            thermal_usd_per_kwh=ice_usd_per_kwh
+            if settings.thermal_usd_per_kwh is None
+            else settings.thermal_usd_per_kwh,
+            cells_usd_per_kwh=terms.battery_usd_per_kwh if cells_usd_per_kwh is None else cells_usd_per_kwh,
+            lives_years=tuple(life.years for life in lives),
+            nameplate_shares=tuple(1 / (battery.usable_kwh * life.mean_health(terms)) for life in lives),
         )
 
-    @classmethod
-    def in_force(cls, scenario: Scenario) -> Self:
-        settings = scenario.hybrid or Hybrid()
-        if not scenario.stated_terms("sizing"):
-            return cls.of_hybrid(settings)
-        shared, own = cls.of_sizing(scenario), scenario.stated_terms("hybrid")
-        terms: dict[str, Any] = {key: own.pop(key) for key in ("years", "discount_rate") if key in own}
-        if "battery_usd_per_kwh" in own and _stated_cells_usd_per_kwh(scenario) is None:
-            own["cells_usd_per_kwh"] = own["battery_usd_per_kwh"]
-        return replace(shared, terms=shared.terms.model_copy(update=terms), **own)
-
-    def annuity_usd(self, battery_kwh: Floats, thermal_kwh: Floats) -> Floats:
-        """The first-year saving that pays for owning each mix."""
-        battery_usd, thermal_usd = (annuity_usd(self.terms, self._purchase(*kwh)) for kwh in ((1, 0), (0, 1)))
-        return battery_kwh * battery_usd + thermal_kwh * thermal_usd
+    def annuity_usd(self, battery_kwh: Floats, thermal_kwh: Floats, c_rate: float, cycles: Floats) -> Floats:
+        """The first-year saving that pays for owning each mix. `cycles` are its battery's in a year."""
+        battery_usd = np.array([annuity_usd(self.terms, self._purchase(1, 0, c_rate, one)) for one in _YEARLY_CYCLES])
+        thermal_usd = annuity_usd(self.terms, self._purchase(0, 1, c_rate, 0))
+        return np.asarray(battery_kwh * battery_usd[_use_level(cycles)] + thermal_kwh * thermal_usd)
 
     def present_usd(self, first_year_usd: Floats) -> Floats:
         """Of a saving that comes every year."""
         return first_year_usd * present_usd(self.terms, tariff_shares(self.terms))
 
-    def measures(self, battery_kwh: float, thermal_kwh: float, savings_usd: float) -> dict[str, Any]:
-        purchase = self._purchase(battery_kwh, thermal_kwh)
-        flow = cash_flow(self.terms, savings_usd, purchase, self._purchase(0, 0))
-        return {"capital_usd": purchase.capital_usd} | measures(self.terms, flow)
+    def measures(self, mix: dict[Any, Any], c_rate: float) -> dict[str, Any]:
+        """For a row of the annual table."""
+        level = int(_use_level(mix["battery_cycles"]))
+        purchase = self._purchase(mix["battery_kwh"], mix["thermal_kwh"], c_rate, mix["battery_cycles"])
+        flow = cash_flow(self.terms, mix["utility_savings_usd"], purchase, Purchase(0.0, 0.0))
+        return {
+            "capital_usd": purchase.capital_usd,
+            "battery_nameplate_kwh": mix["battery_kwh"] * self.nameplate_shares[level],
+            "battery_life_years": purchase.life_years,
+        } | measures(self.terms, flow)
 
-    def figures(self) -> dict[str, Any]:
+    def figures(self, c_rate: float) -> dict[str, Any]:
         """As in `summary.json`."""
-        prices = {"battery_usd_per_kwh": self.battery_usd_per_kwh, "thermal_usd_per_kwh": self.thermal_usd_per_kwh}
+        prices = {
+            "battery_usd_per_kwh": self.terms.battery_usd_per_kwh + c_rate * self.terms.battery_usd_per_kw,
+            "battery_c_rate": c_rate,
+            "thermal_usd_per_kwh": self.thermal_usd_per_kwh,
+        }
         return prices | {key: getattr(self.terms, key) for key in TERMS}
 
-    def _purchase(self, battery_kwh: float, thermal_kwh: float) -> Purchase:
-        capital_usd = battery_kwh * self.battery_usd_per_kwh + thermal_kwh * self.thermal_usd_per_kwh
-        life_years = self.terms.battery_life_years or inf
-        return Purchase(capital_usd, capital_usd, battery_kwh * self.cells_usd_per_kwh, life_years)
+    def _purchase(self, battery_kwh: float, thermal_kwh: float, c_rate: float, cycles: float) -> Purchase:
+        level = int(_use_level(cycles))
+        nameplate_kwh = battery_kwh * self.nameplate_shares[level]
+        capital_usd = (
+            nameplate_kwh * self.terms.battery_usd_per_kwh
+            + battery_kwh * c_rate * self.terms.battery_usd_per_kw
+            + thermal_kwh * self.thermal_usd_per_kwh
+        )
+        return Purchase(capital_usd, capital_usd, nameplate_kwh * self.cells_usd_per_kwh, self.lives_years[level])
 
 
-def _stated_cells_usd_per_kwh(scenario: Scenario) -> float | None:
-    ageing = scenario.battery.ageing if scenario.battery else None
-    return ageing.replacement_usd_per_kwh if ageing else None
+def _use_level(cycles: Floats | float) -> Ints:
+    """The place of the nearest of `_YEARLY_CYCLES`. A mix without a battery has NaN cycles."""
+    return np.asarray(np.abs(np.subtract.outer(np.nan_to_num(cycles), _YEARLY_CYCLES)).argmin(axis=-1))
+
+
+def _day_soc(battery: Battery, depth: float) -> Floats:
+    """By the hour: from full down through this share of the range, and back."""
+    dip = depth * (1 - np.abs(np.arange(24) / 12 - 1))
+    return np.asarray(battery.max_soc - dip * (battery.max_soc - battery.min_soc))

@@ -34,6 +34,7 @@ def equivalent_plant(stores: Stores, peak_thermal_kw: float) -> Plant:
             rated_hours=0.5 / settings.thermal_c_rate,
             charge_effectiveness=(1.0, 0.0, 0.0),
             discharge_effectiveness=(0.5, 0.0, 0.0),
+            standing_loss_per_day=0.0,  # `thermal_retention` has it
         ),
         chiller=Chiller(
             capacity_kw=max(peak_thermal_kw * cop, 1.0),

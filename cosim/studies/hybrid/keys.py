@@ -1,4 +1,4 @@
-"""The `[hybrid]` table of a scenario. The defaults are those of Brandt's thesis."""
+"""The `[hybrid]` table of a scenario. Its prices and terms are those of `[sizing]`, unless it states others."""
 
 from typing import Annotated
 
@@ -14,29 +14,31 @@ CRate = Annotated[float, Field(ge=0.01, le=12)]
 class Hybrid(Section):
     """Both stores are measured in the electricity that they spare."""
 
+    open_keys = ("battery_efficiency", "battery_c_rate", "cop_base")
+
     battery_efficiency: Efficiency = 0.9
-    """The battery's round-trip efficiency."""
+    """The battery's round-trip efficiency. Without it, that of `[battery]` applies."""
     battery_c_rate: CRate = 1.0
-    """The battery's power over its capacity."""
-    battery_usd_per_kwh: Size = 600
-    """The battery's price. Once `[sizing]` states any price or term, this default gives way to it."""
+    """The battery's power over the energy that it delivers. Without it, the study takes the one that pays best, from
+    0.25 to 4."""
+    battery_usd_per_kwh: Size | None = None
+    """The battery's price with its inverter, in place of the two prices of `[sizing]`."""
     thermal_c_rate: CRate = 4.0
     """The thermal storage's power over its capacity."""
-    thermal_usd_per_kwh: Size = 100
-    """The thermal storage's price, for each kWh of electricity that it spares. This default gives way to `[sizing]`
-    too."""
+    thermal_usd_per_kwh: Size | None = None
+    """The thermal storage's price for each kWh of electricity that it spares, in place of the prices of `[sizing]`."""
     cop_base: Cop = 3.14
-    """The COP of the cooling that the thermal storage replaces."""
+    """The COP of the cooling that the thermal storage replaces. Without it, `chiller.cop` applies."""
     cop_charge: Cop | None = None
     """The COP while charging. Without it, `cop_base` applies."""
     cop_discharge: Cop | None = None
     """The COP while discharging. Without it, discharging takes no electricity."""
     thermal_retention: Efficiency = 0.9
     """The share of the stored cooling that is not lost."""
-    years: Annotated[float, Field(ge=1, le=100)] = 15
-    """The life of the project. This default gives way to `[sizing]` too."""
-    discount_rate: Fraction = 0.08
-    """The real discount rate. This default gives way to `[sizing]` too."""
+    years: Annotated[float, Field(ge=1, le=100)] | None = None
+    """In place of `sizing.years`."""
+    discount_rate: Fraction | None = None
+    """In place of `sizing.discount_rate`."""
     demand_months: Months = tuple(range(1, 13))
     """The months that have a demand charge."""
     grid_points: Annotated[int, Field(ge=2, le=100)] = 20

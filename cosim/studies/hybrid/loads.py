@@ -8,6 +8,7 @@ import numpy as np
 
 from cosim.arrays import Bools, Floats
 from cosim.errors import InputError
+from cosim.inputs.recorded_site import with_cooling
 from cosim.inputs.scenario import Scenario
 from cosim.inputs.scenario_file import load_scenario
 from cosim.loop.case import Case
@@ -15,7 +16,8 @@ from cosim.loop.run import baseline_loads
 from cosim.studies.hybrid.keys import Hybrid
 from cosim.studies.hybrid.site import Site
 from cosim.studies.pool import Pool
-from cosim.studies.sizing.year import year_case, yearly_rates
+from cosim.studies.preparing import prepare
+from cosim.studies.sizing.span import year_case, yearly_rates
 from cosim.tariff.rates import NO_PERIOD, DemandCharge
 
 _PART_NAMES = {"pv_kw": "PV", "ev_kw": "EV"}
@@ -30,12 +32,14 @@ class Loads:
 
     @classmethod
     def prepare(cls, scenario: Scenario, pool: Pool) -> Self:
-        step_minutes = scenario.period.step_minutes if scenario.period.step_minutes in (15, 30, 60) else 15
-        changes: dict[str, object] = {"sizing": {"step_minutes": step_minutes}, "period.history_days": 0, "ice": None}
+        changes: dict[str, object] = {"period.history_days": 0, "ice": None}
         changes |= dict.fromkeys(scenario.added_devices)
         if scenario.building.emulator == "idf":
             changes["building.sensors.cooling_electric_j"] = {"meter": "Cooling:Electricity"}
-        case = year_case(load_scenario(scenario, changes), pool)
+        has_seasons = len(set((scenario.hybrid or Hybrid()).demand_months)) < 12
+        case = year_case(load_scenario(scenario, changes), pool, has_seasons)
+        if scenario.building.emulator == "replay" and len(case.survey.series) == 1 and case.weather:
+            case = prepare(with_cooling(case.scenario), pool)
         columns = pool.run_here("a year of loads", case.whole_timeline.steps, baseline_loads, case, None)
         if "cooling_electric_j" in columns:
             thermal_kw = columns["cooling_electric_j"] / 3.6e6 / case.timeline.step_hours
@@ -44,7 +48,8 @@ class Loads:
         else:
             raise InputError(
                 "hybrid needs the electricity that goes to cooling. Add a column cooling_electric_kw to the load file, "
-                "or cooling_kw (thermal), or name one with building.cooling_electric_column."
+                "or cooling_kw (thermal), or name one with building.cooling_electric_column. With the weather "
+                "(--weather, or site.weather), it is estimated."
             )
         return cls(case, columns["building_kw"] - case.whole_site_kw, np.maximum(thermal_kw, 0))
 

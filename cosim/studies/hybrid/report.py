@@ -12,10 +12,11 @@ from cosim.loop.case import Case
 from cosim.report.charts import GREY, colour, new_figure, open_on, steps_line
 from cosim.report.facts import case_facts, subtitle
 from cosim.report.page import Page, Part, Table, dollars, number, percent
-from cosim.studies.hybrid.costs import Costs
+from cosim.studies.hybrid.costs import Costs, battery_of
 from cosim.studies.hybrid.keys import Hybrid
-from cosim.studies.hybrid.price_notes import differing_prices, taken_from_sizing
 from cosim.studies.sizing.report.assumptions import terms_sentence
+from cosim.studies.sizing.report.wording import BOUND_SENTENCE
+from cosim.studies.sizing.span import part_year_lead, part_year_title
 
 Figures = Mapping[str, Any]
 
@@ -40,7 +41,13 @@ _MAPS = {
 
 
 def hybrid_page(
-    asked: Scenario, case: Case, figures: Figures, grid: pd.DataFrame, required: pd.DataFrame, dispatch: pd.DataFrame
+    asked: Scenario,
+    case: Case,
+    costs: Costs,
+    figures: Figures,
+    grid: pd.DataFrame,
+    required: pd.DataFrame,
+    dispatch: pd.DataFrame,
 ) -> Page:
     whole = list(figures["variants"].values())[-1]
     rows = {"Best mix": whole["best"], "Battery alone": whole["battery_alone"], "Thermal alone": whole["thermal_alone"]}
@@ -76,23 +83,17 @@ def hybrid_page(
             "battery, and the battery's yearly cycles without and with its thermal storage.",
             _contributions_table(figures["variants"]),
         ),
-        _assumptions_part(asked, case, figures["limits"]),
+        _assumptions_part(asked, case, costs, figures),
     ]
     return Page(
         name=case.scenario.name,
-        title=_title(figures["best"]),
+        title=part_year_title(case, _title(figures["best"])),
         subtitle=subtitle(case),
-        verdict=_verdict(figures),
+        verdict=part_year_lead(case) + _verdict(figures),
         table=Table(
             ["", *_COLUMNS.values()], [[name, *(number(row[key]) for key in _COLUMNS)] for name, row in rows.items()]
         ),
-        warnings=[
-            *figures["notes"],
-            *_lp_note(figures),
-            *taken_from_sizing(asked),
-            *differing_prices(asked),
-            *_ageing_note(asked),
-        ],
+        warnings=figures["notes"],
         legend="The figures are for a year, with perfect foresight. Thermal storage is measured in the kWh of "
         "electricity that it spares. The annuity is the purchase price, spread over the years with interest.",
         parts=[part for part in parts if part],
@@ -104,7 +105,8 @@ def _title(best: Figures) -> str:
         return "No storage pays at these prices"
     kinds = {"battery_kwh": "battery", "thermal_kwh": "thermal storage"}
     return (
-        " with ".join(f"{number(best[key])} kWh of {kind}" for key, kind in kinds.items() if best[key]) + " pays best"
+        " with ".join(f"{number(best[key])} kWh of {kind}" for key, kind in kinds.items() if best[key])
+        + " pays best with perfect foresight"
     )
 
 
@@ -115,7 +117,7 @@ def _verdict(figures: Figures) -> str:
         verdict = (
             f"The best mix is {number(best['battery_kwh'])} kWh of battery and {number(best['thermal_kwh'])} kWh of "
             f"thermal storage. It promises {dollars(best['annualised_savings_usd'])} a year after the annuity, "
-            f"a net present value (NPV) of {dollars(best['npv_usd'])}."
+            f"a net present value (NPV) of {dollars(best['npv_usd'])}. {BOUND_SENTENCE}"
         )
     if run and (promised_usd := figures["mix"]["billed_savings_usd"]) > 0.005:
         verdict += (
@@ -124,25 +126,9 @@ def _verdict(figures: Figures) -> str:
         )
     if run and run["breaches"]:
         verdict += f" That run has a breach: {', '.join(run['breaches'])}."
+    if lp := figures.get("lp"):
+        verdict += f" An optimiser (LP) would shave {percent(lp['excess_share'], 2)} more off the monthly peaks."
     return verdict
-
-
-def _lp_note(figures: Figures) -> list[str]:
-    return (
-        [f"An optimiser (LP) would shave {percent(lp['excess_share'], 2)} more off the monthly peaks."]
-        if (lp := figures.get("lp"))
-        else []
-    )
-
-
-def _ageing_note(asked: Scenario) -> list[str]:
-    if not (asked.battery and asked.battery.ageing):
-        return []
-    life_years = Costs.in_force(asked).terms.battery_life_years
-    return [
-        "hybrid leaves out the fade of [battery.ageing], which size counts. That flatters the battery."
-        + ("" if life_years else " It buys new cells only if sizing.battery_life_years states their life.")
-    ]
 
 
 def _mix_table(figures: Figures) -> Table:
@@ -183,8 +169,8 @@ def _contributions_table(variants: Figures) -> Table:
     return Table(header, rows)
 
 
-def _assumptions_part(asked: Scenario, case: Case, limits: Mapping[str, float]) -> Part:
-    settings, costs = asked.hybrid or Hybrid(), Costs.in_force(asked)
+def _assumptions_part(asked: Scenario, case: Case, costs: Costs, figures: Figures) -> Part:
+    settings, limits, mix, terms = asked.hybrid or Hybrid(), figures["limits"], figures["mix"], costs.terms
     facts = {
         topic: fact
         for topic, fact in case_facts(case).items()
@@ -192,17 +178,25 @@ def _assumptions_part(asked: Scenario, case: Case, limits: Mapping[str, float]) 
     }
     facts["Storage"] = (
         f"Battery: {percent(limits['battery_efficiency'])} round trip, {settings.battery_c_rate:g}C, "
-        f"{dollars(costs.battery_usd_per_kwh)} per kWh. Thermal: {percent(limits['thermal_efficiency'])}, "
-        f"{settings.thermal_c_rate:g}C, {dollars(costs.thermal_usd_per_kwh)} per kWh. Each delivers all of its kWh, "
-        f"and may recharge at its C-rate. Demand is charged in {len(set(settings.demand_months))} months."
+        f"{dollars(terms.battery_usd_per_kwh)} per kWh and {dollars(terms.battery_usd_per_kw)} per kW. "
+        f"Thermal: {percent(limits['thermal_efficiency'])}, {settings.thermal_c_rate:g}C, "
+        f"{dollars(costs.thermal_usd_per_kwh)} per kWh. Each delivers all of its kWh, and may recharge at its C-rate. "
+        f"Demand is charged in {len(set(settings.demand_months))} months."
     )
-    life_years = costs.terms.battery_life_years
-    cells = (
-        f"The cells are replaced every {life_years:g} years, at {dollars(costs.cells_usd_per_kwh)} per kWh."
-        if life_years and life_years < costs.terms.years
-        else "The cells are never replaced."
+    facts["Terms"] = terms_sentence(terms)
+    if mix["battery_kwh"]:
+        ageing, life_years = battery_of(asked).ageing, mix["battery_life_years"]
+        fade = f"Its {ageing.chemistry.upper()} cells fade with time and use." if ageing else "It does not fade."
+        cells = f"New cells are bought every {life_years:.3g} years, at {dollars(costs.cells_usd_per_kwh)} per kWh."
+        facts["Battery life"] = (
+            f"{fade} To deliver {number(mix['battery_kwh'])} kWh in an average year, it is bought with "
+            f"{number(mix['battery_nameplate_kwh'])} kWh. "
+            + (cells if life_years < terms.years else "The cells are never replaced.")
+        )
+    facts["Method"] = (
+        "The map shaves only the highest demand charge or, if there is none, shifts energy out of the dearest hours. "
+        "The billed saving counts the whole tariff, for which cosim size optimises."
     )
-    facts["Terms"] = f"{terms_sentence(costs.terms)} {cells} Neither kind of storage fades with age or use."
     hours = limits["longest_shaving_hours"]
     facts["Limits"] = (
         f"Shifting pays if the round trip beats the ratio of low to high price, {limits['price_ratio']:.2f}. "

@@ -11,13 +11,13 @@ from cosim.arguments import checking_types
 from cosim.errors import InputError
 from cosim.files import PathLike
 from cosim.inputs.scenario import Scenario
-from cosim.inputs.scenario_file import ScenarioLike, as_toml, load_scenario
+from cosim.inputs.scenario_file import as_toml
 from cosim.loop.case import Case
 from cosim.loop.controller_spec import ControllerSpec, is_given
 from cosim.loop.run import Tick
 from cosim.report.page import Page
 from cosim.studies.hybrid.annual import annual_table, most_reduction_kw, sizes_for_reductions
-from cosim.studies.hybrid.costs import Costs
+from cosim.studies.hybrid.costs import Costs, battery_of
 from cosim.studies.hybrid.keys import Hybrid
 from cosim.studies.hybrid.limits import longest_shaving_hours
 from cosim.studies.hybrid.loads import Loads
@@ -27,11 +27,14 @@ from cosim.studies.hybrid.site import Site, Stores
 from cosim.studies.output import STUDY_FILES, OutputFolder, summary_head
 from cosim.studies.pool import Pool, Progress
 from cosim.studies.result import Result
-from cosim.studies.sizing.year import part_year_note, times_per_year
+from cosim.studies.sizing.source import SiteSource, TariffLike, WeatherLike, scenario_to_size
+from cosim.studies.sizing.span import scaling_note, times_per_year
 
 _CSV_FILES = ("grid.csv", "required.csv", "dispatch/timeseries.csv", "closed-loop/timeseries.csv")
 _LADDER = np.concatenate([[0], 0.5 ** np.arange(9)[::-1]])
 _TARGETS = 30
+_C_RATES = (1.0, 0.5, 2.0, 0.25, 4.0)  # the first wins where none pays
+_POWER_SHARES = np.append(0, 0.75 ** np.arange(20))  # of the peak load
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,6 +43,7 @@ class HybridResult(Result):
 
     _scenario: Scenario
     _case: Case
+    _costs: Costs
     _grids: dict[str, pd.DataFrame]
     _figures: dict[str, Any]
     required: pd.DataFrame
@@ -63,7 +67,7 @@ class HybridResult(Result):
 
     def _page(self) -> Page:
         dispatch = self.timeseries["dispatch"]
-        return hybrid_page(self.scenario, self._case, self._figures, self.table, self.required, dispatch)
+        return hybrid_page(self.scenario, self._case, self._costs, self._figures, self.table, self.required, dispatch)
 
     def _csv_files(self) -> dict[str, pd.DataFrame]:
         grids = pd.concat(self._grids, names=["loads"]).droplevel(1)
@@ -73,9 +77,11 @@ class HybridResult(Result):
 
 @checking_types
 def hybrid(
-    scenario: ScenarioLike,
+    scenario: SiteSource,
     mix: tuple[float, float] | None = None,
     *,
+    tariff: TariffLike = None,
+    weather: WeatherLike = None,
     check: bool = False,
     controller: str | None = None,
     out: PathLike | None = None,
@@ -87,24 +93,22 @@ def hybrid(
 
     `mix` is the battery and thermal kWh to look at closely; by default the best. With `check`, its peaks
     are set against an LP's. With a `controller`, it also runs for the year in closed loop.
-    The other parameters are those of `compare`.
+    The other parameters are those of `size`.
     """
-    loaded = load_scenario(scenario, overrides)
-    settings, costs = loaded.hybrid or Hybrid(), Costs.in_force(loaded)
-    if not 0.2 <= settings.thermal_efficiency <= 2:
-        raise InputError(
-            f"The COPs of [hybrid] give a thermal round trip of {settings.thermal_efficiency:.2f}. Check them."
-        )
     if mix is not None and not (len(mix) == 2 and all(0 <= size <= 1e8 for size in mix)):
         raise InputError("A mix is two sizes in kWh, the battery's and the thermal store's, and neither is negative.")
-    if is_given(controller):
-        ControllerSpec.parse(controller, loaded.controller)
     if out is not None:
         OutputFolder(out).check([*STUDY_FILES, *_CSV_FILES])
-    with Pool(workers, progress) as pool:
-        loads = Loads.prepare(loaded, pool)
+    with scenario_to_size(scenario, tariff, weather, None, overrides) as asked, Pool(workers, progress) as pool:
+        if is_given(controller):
+            ControllerSpec.parse(controller, asked.controller)
+        settings = _settings(asked)
+        costs, loads = Costs.of(asked.with_tables(hybrid=settings)), Loads.prepare(asked, pool)
         sites = {name: loads.site(load_kw, settings) for name, load_kw in loads.variants().items()}
         site, times = list(sites.values())[-1], times_per_year(loads.case)
+        if not settings.states("battery_c_rate"):
+            with pool.announcing("choosing the battery's C-rate"):
+                settings = _with_best_c_rate(site, settings, costs, times)
         here = pool if len(sites) > 1 else Pool(1, progress)
         futures = {name: here.submit(name, 2, _survey, one, settings, costs, times) for name, one in sites.items()}
         grids, required = zip(*(here.result(future) for future in futures.values()), strict=True)
@@ -114,13 +118,12 @@ def hybrid(
         stores = Stores.of(battery_kwh, thermal_kwh, settings)
         series, billed_usd = dispatch_series(site, stores)
         timeseries = {"dispatch": series}
-        row = annual_table(site, stores, times, costs).iloc[0]
-        money = costs.measures(battery_kwh, thermal_kwh, row["utility_savings_usd"])
-        chosen = row.to_dict() | {"billed_savings_usd": billed_usd} | money
+        row = annual_table(site, stores, times, costs).iloc[0].to_dict()
+        chosen = row | {"billed_savings_usd": billed_usd} | costs.measures(row, settings.battery_c_rate)
         figures = {
-            "notes": [*loads.case.input_warnings, *_notes(loads.case, site, times)],
+            "notes": [*loads.case.input_warnings, *site.rates.warnings, *scaling_note(loads.case)],
             "limits": _limits(site, stores),
-            "terms": costs.figures(),
+            "terms": costs.figures(settings.battery_c_rate),
             "npv_usd": chosen["npv_usd"],
             "best": best,
             "mix": chosen,
@@ -131,7 +134,33 @@ def hybrid(
             figures["closed_loop"], timeseries["closed-loop"] = pool.run_here(controller, len(site.load_kw), *job)
         figures |= {"variants": variants} | ({"lp": pool.result(checking)} if checking else {})
     by_name = dict(zip(sites, grids, strict=True))
-    return HybridResult(loaded, loads.case, by_name, figures, required[-1], timeseries)._saved_to(out)
+    settled = asked.with_tables(hybrid=settings)
+    return HybridResult(settled, loads.case, costs, by_name, figures, required[-1], timeseries)._saved_to(out)
+
+
+def _settings(scenario: Scenario) -> Hybrid:
+    """What `[hybrid]` leaves open of its stores is as in `size`."""
+    stated, battery = scenario.hybrid or Hybrid(), battery_of(scenario)
+    shared = {
+        "battery_efficiency": battery.charge_efficiency * battery.discharge_efficiency,
+        "cop_base": scenario.chiller.cop,
+    }
+    settings = stated.model_copy(update={key: value for key, value in shared.items() if not stated.states(key)})
+    if not 0.2 <= settings.thermal_efficiency <= 2:
+        raise InputError(
+            f"The COPs of [hybrid] give a thermal round trip of {settings.thermal_efficiency:.2f}. Check them."
+        )
+    return settings
+
+
+def _with_best_c_rate(site: Site, settings: Hybrid, costs: Costs, repeats: float) -> Hybrid:
+    """That at which a battery alone pays best."""
+
+    def best_usd(one: Hybrid) -> float:
+        stores = Stores.of(_POWER_SHARES * max(site.load_kw.max(), 0) / one.battery_c_rate, 0, one)
+        return float(annual_table(site, stores, repeats, costs)["annualised_savings_usd"].round(6).max())
+
+    return max((settings.model_copy(update={"battery_c_rate": c_rate}) for c_rate in _C_RATES), key=best_usd)
 
 
 def _survey(
@@ -152,7 +181,7 @@ def _survey(
     useful_kwh = max(float(required["battery_alone_kwh"].max()) if site.counts.any() else daily_kwh / 2, 1e-3)
     # The largest useful size is far beyond any that pays, so a coarse look first sets the grid's range.
     ladder = Stores.of(useful_kwh * _LADDER[:, None], useful_kwh * _LADDER, settings)
-    coarse = _best_mixes(annual_table(site, ladder, costs=costs))
+    coarse = _best_mixes(annual_table(site, ladder, repeats, costs))
     tick()
     axes = []
     for store, stated_kwh in (("battery", settings.max_battery_kwh), ("thermal", settings.max_thermal_kwh)):
@@ -188,15 +217,3 @@ def _limits(site: Site, stores: Stores) -> dict[str, float]:
             float(site.demand_usd_per_kw.max()), float(price.mean()), stores.efficiency
         ),
     }
-
-
-def _notes(case: Case, site: Site, repeats: float) -> list[str]:
-    notes, rates = list(site.rates.warnings), site.rates
-    if repeats > 1:
-        notes.append(part_year_note(case))
-    if site.counts.any() and (len(rates.demand) > 1 or rates.ratchet or np.ptp(rates.price_usd_per_kwh) > 0):
-        notes.append(
-            "The method shaves only the highest demand charge, and shifts no energy for its price. The billed saving "
-            "counts the whole tariff; `cosim size` optimises for it."
-        )
-    return notes

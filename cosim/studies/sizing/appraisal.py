@@ -32,8 +32,16 @@ def appraised(design: Design, baseline: Design, terms: Sizing, rates: Rates) -> 
     return design.with_figures(
         cash_flow=rows.where(rows.notna(), None).to_dict("records"),
         months=months,
+        bearable_fixed_cost_usd=_bearable_fixed_cost_usd(design, terms),
         sensitivity=_sensitivity(design, baseline, terms) if design.sizes != baseline.sizes else [],
     )
+
+
+def _bearable_fixed_cost_usd(design: Design, terms: Sizing) -> float:
+    """What would bring the NPV to zero. Like any capital, it would earn the credit and cost upkeep."""
+    each_dollar = measures(terms, cash_flow(terms, 0.0, Purchase(1.0, 1.0), Purchase(0.0, 0.0)))["npv_usd"]
+    assert each_dollar
+    return float(max(design.figures["npv_usd"], 0.0) / -each_dollar)
 
 
 def _charges_usd(design: Design, rates: Rates) -> pd.DataFrame:

@@ -15,7 +15,8 @@ from cosim.loop.ledger import savings_usd
 from cosim.loop.run import Run, baseline_spec, run_controller
 from cosim.report.facts import run_warnings
 from cosim.studies.sizing.design import Design, bill_lines
-from cosim.studies.sizing.year import Year, yearly_ledger
+from cosim.studies.sizing.span import yearly_ledger
+from cosim.studies.sizing.year import Year
 
 
 def closed_loop_scenario(year: Year, step_minutes: int, usd_per_kg: float | None = None) -> Scenario:

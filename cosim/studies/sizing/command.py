@@ -9,9 +9,12 @@ import typer
 import cosim
 from cosim.cli.terminal import (
     OutOption,
-    ScenarioArgument,
+    ResumeOption,
     SchedulerOption,
     SetOption,
+    SiteArgument,
+    TariffOption,
+    WeatherOption,
     WorkersOption,
     out_folder,
     overrides,
@@ -25,6 +28,11 @@ app = typer.Typer()
 ValidateOption = Annotated[
     bool, typer.Option("--validate", help="Then run the design for the year under MPC. Minutes, with EnergyPlus.")
 ]
+AssetsOption = Annotated[str | None, typer.Option(help="What to size, such as battery,ice.")]
+
+
+def _listed(assets: str | None) -> list[str] | None:
+    return None if assets is None else assets.replace(",", " ").replace("+", " ").split()
 
 
 class Paper(StrEnum):
@@ -33,39 +41,35 @@ class Paper(StrEnum):
 
 @app.command()
 def size(
-    scenario: Annotated[
-        list[str],
-        typer.Argument(
-            metavar="SCENARIO | METER...", help="A scenario, or the file or files of one site's meter data."
-        ),
-    ],
-    tariff: Annotated[
-        Path | None, typer.Option(help="A URDB record in JSON, a tariff in TOML, or a file of prices.")
-    ] = None,
-    weather: Annotated[
-        str | None, typer.Option(help="A weather file, or a name from `cosim list`. It lets cooling be estimated.")
-    ] = None,
-    assets: Annotated[str | None, typer.Option(help="What to size, such as battery,ice.")] = None,
+    scenario: SiteArgument,
+    tariff: TariffOption = None,
+    weather: WeatherOption = None,
+    assets: AssetsOption = None,
     delivered: Annotated[
-        bool, typer.Option("--delivered", help="Choose the sizes by what a real controller delivers. Minutes.")
-    ] = False,
+        bool,
+        typer.Option(
+            "--delivered/--foresight",
+            help="Choose by what a real controller delivers, which takes minutes, or give only the upper bound.",
+        ),
+    ] = True,
     validate: ValidateOption = False,
     out: OutOption = None,
     settings: SetOption = None,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
+    resume: ResumeOption = None,
 ) -> None:
-    """Choose battery, ice and chiller sizes for a scenario, or for a meter file and a tariff."""
-    out = out_folder(out, scenario[0], "size")
-    with showing_progress() as progress:
+    """Recommend battery, ice and chiller sizes for a scenario, or for a meter file and a tariff."""
+    with out_folder(out, scenario, "size") as out, showing_progress() as progress:
         result = cosim.size(
             scenario[0] if len(scenario) == 1 else scenario,
             tariff=tariff,
             weather=weather,
-            assets=None if assets is None else assets.replace(",", " ").replace("+", " ").split(),
+            assets=_listed(assets),
             delivered=delivered,
             validate=validate,
             scheduler=scheduler,
+            resume=resume,
             out=out,
             overrides=overrides(settings),
             workers=workers,
@@ -76,7 +80,10 @@ def size(
 
 @app.command()
 def pareto(
-    scenario: ScenarioArgument,
+    scenario: SiteArgument,
+    tariff: TariffOption = None,
+    weather: WeatherOption = None,
+    assets: AssetsOption = None,
     points: Annotated[int, typer.Option(help="How many, spread evenly.")] = 10,
     weights: Annotated[
         str | None, typer.Option(help="In place of that: numbers separated by commas, or 'paper'.")
@@ -89,18 +96,20 @@ def pareto(
     """Find the front of yearly cost against CO2."""
     from cosim.studies.sizing.pareto import PAPER_WEIGHTS
 
-    out = out_folder(out, scenario, "pareto")
     try:
         numbers = (
             None if weights is None else PAPER_WEIGHTS if weights == "paper" else list(map(float, weights.split(",")))
         )
     except ValueError:
         raise InputError(f"--weights must be numbers separated by commas, or 'paper', not '{weights}'.") from None
-    with showing_progress() as progress:
+    with out_folder(out, scenario, "pareto") as out, showing_progress() as progress:
         result = cosim.pareto(
-            scenario,
+            scenario[0] if len(scenario) == 1 else scenario,
             points,
             numbers,
+            tariff=tariff,
+            weather=weather,
+            assets=_listed(assets),
             validate=validate,
             out=out,
             overrides=overrides(settings),

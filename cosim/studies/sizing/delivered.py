@@ -1,4 +1,4 @@
-"""`size --delivered`: move the sizes from the perfect-foresight optimum to where a real controller earns most."""
+"""The search of `size`: move the sizes from the perfect-foresight optimum to where a real controller earns most."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -19,13 +19,15 @@ from cosim.studies.sizing.design import Design
 from cosim.studies.sizing.foresight import Foresight
 from cosim.studies.sizing.replays import repeat_scenarios, search_scenario
 from cosim.studies.sizing.search import SizeSearch, Trial
+from cosim.studies.sizing.span import ENOUGH_HISTORY_DAYS, measured_days
 from cosim.studies.sizing.validation import run_validation
-from cosim.studies.sizing.year import CHILLER_KW, ENOUGH_HISTORY_DAYS, Year
+from cosim.studies.sizing.year import CHILLER_KW, Year
 from cosim.studies.sizing.year_runner import Outcome, YearRunner
 
 _ENOUGH_DAYS = 90
 _REPEAT_FIGURES = ("npv_usd", "bill_savings_usd", "breaches")
 _RUNS, _RUNS_PER_SIZE = 6, 3
+_MOST_EXTENSION = 3  # a search that still gains goes on to this many times its runs
 _WORTH_A_RUN_SHARE, _SETTLED_SHARE, NEAR_BEST_SHARE = 0.002, 0.01, 0.05  # of the best NPV
 
 
@@ -151,7 +153,10 @@ def _search(
         if (count := min(terms.runs_per_round, most_runs - len(search.trials))) <= 0:
             # A design that breached, but would have paid more, shows that the last round was still hunting too.
             hoped_usd = max(bests_usd[-1], *(one.gain_usd(usd_per_kg) for one in tried if one.round == number))
-            return tried, number > 1 and hoped_usd - bests_usd[-2] <= _SETTLED_SHARE * stake_usd
+            is_settled = number > 1 and hoped_usd - bests_usd[-2] <= _SETTLED_SHARE * stake_usd
+            if is_settled or terms.most_runs or len(search.trials) >= _MOST_EXTENSION * most_runs:
+                return tried, is_settled
+            count = terms.runs_per_round
         to_beat_usd = bests_usd[-1]
         if best.design.figures["breaches"]:  # any design that holds would be better, even at twice the cost
             to_beat_usd -= max(one.design.figures["annuity_usd"] for one in tried) + stake_usd
@@ -188,15 +193,14 @@ def _near(best: Outcome, tried: Sequence[Outcome]) -> dict[str, Any]:
 
 
 def _search_warnings(year: Year, settled: bool) -> list[str]:
-    days, history_days = year.case.timeline.days, year.case.survey.history_days
+    days, history_days = measured_days(year.case), year.case.survey.history_days
     warnings = []
     if not settled:
         warnings.append("The search ended before the NPV had settled. Raise sizing.most_runs to let it go on.")
     if history_days < ENOUGH_HISTORY_DAYS:
         warnings.append(
             f"The forecast has {history_days} days of history as the run starts, so its first month is likely to be "
-            "weak. That month counts in every year, which understates the NPV. Three more weeks of load would mend it, "
-            "or for a whole year building.repeat_history = true."
+            "weak. That month counts in every year, which understates the NPV. Three more weeks of load would mend it."
         )
     if days < _ENOUGH_DAYS:
         warnings.append(f"In {days} days, one peak that the controller misses or catches decides the whole NPV.")

@@ -19,7 +19,8 @@ from cosim.studies.sizing.cash_flow import Purchase, annuity_usd, cash_flow, mea
 from cosim.studies.sizing.keys import Sizing
 from cosim.studies.sizing.life import BatteryLife
 from cosim.studies.sizing.model import SizingProblem
-from cosim.studies.sizing.year import CHILLER_KW, Year, yearly_ledger
+from cosim.studies.sizing.span import yearly_ledger
+from cosim.studies.sizing.year import CHILLER_KW, Year
 
 _BILL_LINES_LEFT_OUT = ("energy_kwh", "unmet_hours")
 _FIRST_COLUMNS = ("grid_kw", "price_usd_per_kwh", "building_kw", "ice_soc", "ice_kw", "cooling_kw", "unmet_cooling_kw")

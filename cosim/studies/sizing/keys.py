@@ -1,15 +1,16 @@
 """The `[sizing]` table of a scenario."""
 
 from collections.abc import Collection
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import AfterValidator, ConfigDict, Field
 
+from cosim.devices.battery.ageing import DEFAULT_CELLS_USD_PER_KWH
 from cosim.devices.catalog import size_specs
 from cosim.errors import suggest
 from cosim.section import Fraction, Positive, Section, Size
+from cosim.timeline import StepMinutes
 
-PRICES = ("battery_usd_per_kwh", "battery_usd_per_kw", "ice_usd_per_kwh", "chiller_usd_per_kw")
 TERMS = ("years", "discount_rate", "price_escalation", "upkeep_share", "investment_credit", "battery_life_years")
 
 
@@ -59,14 +60,16 @@ class Sizes(Section):
 
 
 class Sizing(Section):
-    """The default prices are those of Yu et al., Table 3."""
+    """The battery's prices and the upkeep are REopt's defaults. Those of ice and chillers are from Yu et al."""
+
+    open_keys = ("assets", "step_minutes")
 
     assets: Annotated[tuple[Asset, ...], AfterValidator(_check_some)] = ("battery",)
-    """What to size: any of `battery`, `ice`, `chiller` and devices from other packages. Their tables need no sizes. For
-    a meter file, the default also has `ice` if the cooling is known or can be estimated."""
-    battery_usd_per_kwh: Size = 355
+    """What to size: any of `battery`, `ice`, `chiller` and devices from other packages. Their tables need no sizes.
+    Without it, a battery is sized, and ice too if a whole year's cooling is known or can be estimated."""
+    battery_usd_per_kwh: Size = DEFAULT_CELLS_USD_PER_KWH
     """The price of the battery's energy capacity."""
-    battery_usd_per_kw: Size = 153
+    battery_usd_per_kw: Size = 968
     """The price of the battery's power."""
     ice_usd_per_kwh: Size = 40
     """The price of the ice tank, for each kWh of cooling."""
@@ -78,12 +81,12 @@ class Sizing(Section):
     """The real rate at which the cash flow is discounted."""
     price_escalation: Annotated[float, Field(ge=-0.2, le=0.2)] = 0.0
     """The yearly rise of the tariff beyond inflation, as a share."""
-    upkeep_share: Annotated[float, Field(ge=0, le=0.5)] = 0.0
-    """The yearly cost of upkeep, as a share of the capital cost. For a meter file, the default is 0.01."""
+    upkeep_share: Annotated[float, Field(ge=0, le=0.5)] = 0.025
+    """The yearly cost of upkeep, as a share of the capital cost."""
     investment_credit: Annotated[float, Field(ge=0, le=0.9)] = 0.0
     """The share of the storage's capital cost that comes back at the purchase."""
-    battery_life_years: Annotated[float, Field(ge=1, le=100)] | None = None
-    """The age at which the cells are replaced, unless they wear out sooner. For a meter file, the default is 15."""
+    battery_life_years: Annotated[float, Field(ge=1, le=100)] = 15
+    """The age at which the cells are replaced, unless they wear out sooner."""
     max: Sizes = Sizes()
     """The largest sizes that may be chosen."""
     steps: Sizes = Sizes()
@@ -99,15 +102,15 @@ class Sizing(Section):
     # Freezing a cubic metre of water takes 93 kWh; coils, brine and walls take half the room.
     ice_kwh_per_m3: Positive = 46.0
     """The ice tank's energy density, which is our assumption."""
-    step_minutes: Literal[15, 30, 60] = 60
-    """The step of the year that is sized. Shorter steps see short peaks, and take longer. For a meter file, the default
-    is the meter's own step."""
+    step_minutes: StepMinutes = 60
+    """The step of the year that is sized. Without it, the step is `period.step_minutes`, or else the longest that hides
+    no peak of the data from the tariff's demand window."""
     gap: Annotated[float, Field(ge=1e-7, le=0.1)] = 0.0001
     """The solver stops once it has proven the cost within this share of the optimum. The points of a Pareto front get
     five times as much."""
     most_runs: Annotated[int, Field(ge=1, le=1000)] | None = None
-    """How many closed-loop years the search of `--delivered` may run. Without it, the limit is 6, plus 3 for each
-    size. The runs of the chosen size in other years come on top."""
+    """How many closed-loop years the search may run. Without it, the search runs 6, plus 3 for each size, and goes
+    on to three times as many while it still gains. The runs of the chosen size in other years come on top."""
     runs_per_round: Annotated[int, Field(ge=1, le=100)] = 2
     """How many of those years run side by side."""
     carbon_usd_per_tonne: Positive = 51.0

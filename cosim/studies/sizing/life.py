@@ -8,6 +8,7 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.devices.battery.ageing import Ageing
+from cosim.studies.sizing.cash_flow import present_usd, tariff_shares
 from cosim.studies.sizing.keys import Sizing
 
 _LONGEST_YEARS = 100
@@ -29,7 +30,7 @@ class BatteryLife:
     @classmethod
     def under(cls, soc: Floats, step_hours: float, ageing: Ageing | None, terms: Sizing) -> Self:
         """Of a battery that goes through `soc` again and again."""
-        stated_years = terms.battery_life_years or math.inf
+        stated_years = terms.battery_life_years
         if ageing is None:
             return cls(stated_years)
         health = ageing.health_by_month(soc, step_hours, 12 * _LONGEST_YEARS)
@@ -43,6 +44,12 @@ class BatteryLife:
     def monthly_health(self, terms: Sizing) -> Floats:
         """In the middle of each month, with a row for each year."""
         return self.health((np.arange(12 * math.ceil(terms.years)).reshape(-1, 12) + 0.5) / 12)
+
+    def mean_health(self, terms: Sizing) -> float:
+        """Over the project, weighted as its savings are."""
+        weights = tariff_shares(terms)
+        yearly = np.append(1.0, self.monthly_health(terms).mean(axis=1))
+        return present_usd(terms, weights * yearly) / present_usd(terms, weights)
 
     def loss_usd(self, health: Floats) -> Floats:
         return np.asarray(np.interp(health, self.healths, self.loss_at_health_usd))

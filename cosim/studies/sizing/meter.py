@@ -1,6 +1,5 @@
 """A scenario for sizing, from nothing but a meter file and a tariff."""
 
-import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -13,22 +12,19 @@ import pandas as pd
 
 from cosim.arrays import Bools
 from cosim.dataframes import FileOrFrame
-from cosim.devices.catalog import device_class
 from cosim.errors import InputError
-from cosim.inputs.cooling import inferred_cooling
 from cosim.inputs.datasets import weather_path
 from cosim.inputs.reading.series_file import TYPICAL_YEAR
-from cosim.inputs.recorded_site import AskedSource, CoolingSource, NoCooling, RecordedSite, Records
+from cosim.inputs.recorded_site import RecordedSite, Records
 from cosim.inputs.scenario import Scenario
 from cosim.inputs.scenario_file import load_scenario
 from cosim.inputs.series import Series
 from cosim.inputs.site_zone import building_context, zone_with_load
 from cosim.inputs.weather import Weather, read_weather
 from cosim.studies.data_files import as_file_paths
-from cosim.studies.sizing.year import ENOUGH_HISTORY_DAYS, days_in_year_from
+from cosim.studies.sizing.span import ENOUGH_HISTORY_DAYS, days_in_year_from
 from cosim.timeline import Timeline
 
-_STEPS_MINUTES = (60, 30, 15)
 _LEAST_SHARE_KEPT = 0.9  # of a file's days. Leaving out more for the sake of a gap could leave out a season.
 _KEY = re.compile(r"(?<![\w./-])(?:building|site|period|tariff|sizing)\.(?:cooling_submeter\.)?[a-z_]+(?![\w:])")
 
@@ -40,7 +36,7 @@ def meter_scenario(
     assets: Sequence[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> Scenario:
-    """A replay of the meter's latest whole year, at its own step. Its `description` says what was chosen.
+    """A replay of the meter's latest whole year. Its `description` says what was chosen.
 
     `tariff` is a file or a table like `[tariff]`. `overrides` win over every choice that is made here.
     """
@@ -52,30 +48,14 @@ def meter_scenario(
         "building": {"emulator": "replay", "load": list(paths)},
         "site": {} if weather is None else {"weather": weather},
         "tariff": dict(tariff) if isinstance(tariff, Mapping) else {} if tariff is None else {"file": tariff},
-        "sizing": {"assets": list(("battery", "ice") if assets is None else assets)},
+        "sizing": {} if assets is None else {"assets": list(assets)},
     }
     with naming_the_flag():
         draft = load_scenario(table, overrides)
         if draft.building.emulator != "replay":
             raise InputError("A meter file is replayed. To size with another emulator, name a scenario in its place.")
-        meter = _Meter(draft, is_dated="start" in draft.period.model_fields_set)
-        period, notes = meter.period()
-        table["period"] = {"start": period.start, "days": period.days, "step_minutes": period.step_minutes}
-        table["sizing"]["step_minutes"] = period.step_minutes
-        if meter.load.keeps == "wall clock" and not draft.tariff.states_daylight_saving:
-            table["tariff"]["daylight_saving"] = True
-            notes.append(
-                "The meter's stamps follow daylight saving, so the tariff's hours do too, as under "
-                "`cosim bill --daylight-saving`."
-            )
-        if draft.sizing and any(device_class(name).carrier == "cooling" for name in draft.sizing.assets):
-            try:
-                table["building"]["cooling_source"] = meter.cooling_source()
-            except NoCooling as lack:
-                if assets is not None or overrides.keys() & {"sizing", "sizing.assets"}:
-                    raise
-                table["sizing"]["assets"] = ["battery"]
-                notes.append(f"Ice is not considered. {lack.reason}")
+        start, days, notes = _Meter(draft, is_dated=draft.period.states("start")).period()
+        table["period"] = {"start": start, "days": days}
         return load_scenario(table | {"description": " ".join(notes)}, overrides)
 
 
@@ -110,7 +90,6 @@ class _Meter:
         """Until the period `is_dated`, the file's own year must stand."""
         self._scenario, options = scenario, scenario.building
         assert isinstance(options, RecordedSite)
-        self._asked: AskedSource = options.cooling_source or "auto"
         sources = [weather_path(source) for source in scenario.site.weather_sources]
         self.weather: Weather | None = read_weather(*sources) if sources else None
         context = building_context(scenario, self.weather)
@@ -118,18 +97,10 @@ class _Meter:
         self._records = Records.read(options, context)
         self.load = self._records.load
 
-    def cooling_source(self) -> CoolingSource:
-        """Raises NoCooling if there is none to store."""
-        inferred_cooling(self._records, self._asked, self._scenario.chiller, self.weather)
-        if (thermal := self._records.thermal) and not np.nansum(thermal.values):
-            reason = f"Its cooling load, '{thermal.column}', is always zero."
-            raise NoCooling(f"{thermal.path}: {reason} Check the column, or leave the ice out.", reason)
-        return self._records.source(self._asked, self.weather)
-
-    def period(self) -> tuple[Timeline, list[str]]:
-        """With what the scenario states of it, and a note on the rest."""
+    def period(self) -> tuple[date, int, list[str]]:
+        """Its start and its days, with notes on what was chosen."""
         stated, load = self._scenario.period, self.load
-        if "start" in stated.model_fields_set:
+        if stated.states("start"):
             start, days, notes = stated.start, days_in_year_from(stated.start), []
             if not load.is_typical_year and len(usable := self.usable_days()[pd.Timestamp(start) :]):
                 days = min(days, len(usable))
@@ -143,7 +114,7 @@ class _Meter:
             notes = [f"The meter runs from {load.start:%F} to {load.end:%F}, and {start} to {last_day} is used."]
             if self.usable_days().sum() < _whole_days(load, self._span()).sum():
                 notes.append("Days are passed over for which the prices, the cooling or the weather are lacking.")
-        return Timeline(start, days, self._step_minutes()), notes
+        return start, days, notes
 
     def _span(self) -> Timeline:
         first, end = self.load.start.ceil("D"), self.load.end.floor("D")
@@ -204,14 +175,6 @@ class _Meter:
             f"lines, add --set building.max_gap_hours={hours}. To size on part of the file, add --set "
             "period.start=YYYY-MM-DD --set period.days=N."
         )
-
-    def _step_minutes(self) -> int:
-        """The longest that lies within one reading, since a longer one would average peaks away."""
-        for table in (self._scenario.sizing, self._scenario.period):
-            if table and "step_minutes" in table.model_fields_set:
-                return next((step for step in _STEPS_MINUTES if table.step_minutes % step == 0), 15)
-        own_minutes = math.gcd(math.ceil(self.load.step_minutes), self.load.start.minute)
-        return next((step for step in _STEPS_MINUTES if own_minutes % step == 0), 15)
 
 
 def _whole_days(series: Series, timeline: Timeline) -> Bools:

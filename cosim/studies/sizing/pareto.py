@@ -10,7 +10,6 @@ import pandas as pd
 from cosim.arguments import checking_types
 from cosim.errors import InputError
 from cosim.files import PathLike
-from cosim.inputs.scenario_file import ScenarioLike, load_scenario
 from cosim.loop.run import Tick
 from cosim.report.page import Page
 from cosim.studies.pool import Pool, Progress
@@ -20,7 +19,8 @@ from cosim.studies.sizing.benders import Benders
 from cosim.studies.sizing.design import Design, baseline_design
 from cosim.studies.sizing.foresight import Foresight, cheapest
 from cosim.studies.sizing.pareto_report import pareto_page
-from cosim.studies.sizing.sized import Sized, design_notes, figures_table, ready_to_size
+from cosim.studies.sizing.sized import Sized, check_out, design_notes, figures_table
+from cosim.studies.sizing.source import SiteSource, TariffLike, WeatherLike, scenario_to_size
 from cosim.studies.sizing.validation import run_validation
 from cosim.studies.sizing.year import Year
 
@@ -59,10 +59,13 @@ class Pareto(Sized):
 
 @checking_types
 def pareto(
-    scenario: ScenarioLike,
+    scenario: SiteSource,
     points: int = 10,
     weights: Sequence[float] | None = None,
     *,
+    tariff: TariffLike = None,
+    weather: WeatherLike = None,
+    assets: Sequence[str] | None = None,
     validate: bool = False,
     out: PathLike | None = None,
     overrides: Mapping[str, Any] | None = None,
@@ -73,27 +76,29 @@ def pareto(
 
     A weight multiplies `sizing.carbon_usd_per_tonne`. Dominated and repeated points are left out.
     With `validate`, the knee runs for the year under MPC with the learned forecast.
-    The other parameters are those of `compare`.
+    The other parameters are those of `size`.
     """
     if not 2 <= points <= _MOST_POINTS:
         raise InputError(f"points must be from 2 to {_MOST_POINTS}, not {points}.")
     if weights is not None and not (0 < len(weights) <= _MOST_POINTS and all(0 <= w <= 1e6 for w in weights)):
         raise InputError(f"weights must be 1 to {_MOST_POINTS} numbers, none of them negative.")
-    loaded = ready_to_size(load_scenario(scenario, overrides), out)
-    with Pool(workers, progress) as pool:
-        year = Year.prepare(loaded, pool)
+    check_out(out)
+    with scenario_to_size(scenario, tariff, weather, assets, overrides) as asked, Pool(workers, progress) as pool:
+        year = Year.prepare(asked, pool)
         first, designs = pool.run_here("the front", 12 * points, front_designs, year, points, weights, pool.workers)
         year, problem, baseline = first.year, first.benders.problem, baseline_design(year)
         values = [(one.figures["annual_cost_usd"], one.figures["emissions_kg"]) for one in designs]
         kept = front.non_dominated(values)
         notes = design_notes(year, problem, designs)
-        if len(kept) < (asked := points if weights is None else len(weights)):
+        if len(kept) < (wanted := points if weights is None else len(weights)):
             flat = (
                 ""
                 if year.kg_per_kwh.std() > 1e-12
                 else " The emission factor is the same in every hour; see [emissions]."
             )
-            notes.append(f"Of the {asked} points asked for, {asked - len(kept)} repeat another or are dominated.{flat}")
+            notes.append(
+                f"Of the {wanted} points asked for, {wanted - len(kept)} repeat another or are dominated.{flat}"
+            )
         knee_row = front.knee([values[row] for row in kept])
         designs = [
             designs[row].against(baseline, year.settings).with_figures(knee=place == knee_row, usd_per_tonne=None)

@@ -9,10 +9,8 @@ from cosim.loop.run import Run
 from cosim.report.charts import GREY, colour, new_figure, text
 from cosim.report.facts import subtitle
 from cosim.report.page import Page, Part, Table, dollars, number, percent
-from cosim.studies.hybrid.price_notes import other_prices_in_hybrid
 from cosim.studies.sizing.keys import Sizing
 from cosim.studies.sizing.report.assumptions import (
-    ageless_battery_warning,
     assumptions_part,
     real_controller_sentence,
 )
@@ -20,7 +18,15 @@ from cosim.studies.sizing.report.closed_loop import validation_parts, validation
 from cosim.studies.sizing.report.months import month_parts
 from cosim.studies.sizing.report.options import designs_table
 from cosim.studies.sizing.report.recommendation import validated
-from cosim.studies.sizing.report.wording import Figures, chosen_sizes, loses_money, shown_size, size_cell
+from cosim.studies.sizing.report.wording import (
+    BOUND_SENTENCE,
+    Figures,
+    chosen_sizes,
+    loses_money,
+    shown_size,
+    size_cell,
+)
+from cosim.studies.sizing.span import part_year_lead, part_year_title
 from cosim.studies.sizing.year import Year
 
 _LOSS_COLOUR = colour(4)
@@ -57,15 +63,13 @@ def pareto_page(year: Year, summary: Figures, runs: Mapping[str, Run]) -> Page:
     method = "An optimiser plans each point's year with perfect foresight, and models of the equipment follow its plan."
     return Page(
         name=case.scenario.name,
-        title=_title(points),
+        title=part_year_title(case, _title(points)),
         subtitle=subtitle(case),
-        verdict=f"{_trade_off(points, knee)} {_money(points, knee, delivered)}",
+        verdict=f"{part_year_lead(case)}{_trade_off(points, knee)} {_money(points, knee, delivered)} {BOUND_SENTENCE}",
         table=Table(["Point", "Weight", "$ a year", "NPV $", "CO2 tonnes", "$ per tonne", *sizes.values()], rows),
         warnings=[
             *summary["notes"],
             *validation_warnings(validation),
-            *ageless_battery_warning(case.scenario, knee),
-            *other_prices_in_hybrid(case),
         ],
         legend="Cost is the bill plus the annuity, with perfect foresight. The net present value (NPV) is against "
         f"buying nothing, over {terms.years:g} years, and puts no price on CO2. Dollars per tonne are against the "
@@ -88,7 +92,7 @@ def _title(points: Sequence[Figures]) -> str:
     paying = [point for point in points[1:] if not loses_money(point)]
     if not paying:
         return "Every design that avoids more CO2 than the cheapest one loses money"
-    return f"The cleanest design that pays {_against_cheapest(paying[-1], points[0])}"
+    return f"The cleanest design that pays with perfect foresight {_against_cheapest(paying[-1], points[0])}"
 
 
 def _against_cheapest(point: Figures, cheapest: Figures) -> str:

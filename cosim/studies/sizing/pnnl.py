@@ -22,7 +22,8 @@ from cosim.studies.sizing.design import Design, baseline_design
 from cosim.studies.sizing.front import spread
 from cosim.studies.sizing.pareto import PAPER_WEIGHTS, front_designs
 from cosim.studies.sizing.pnnl_report import pnnl_page
-from cosim.studies.sizing.year import Year, year_case
+from cosim.studies.sizing.source import with_sizing_defaults
+from cosim.studies.sizing.year import Year, sizing_case
 from cosim.tariff.bill import bill_metrics, monthly_bill
 
 SITES = {"boston": "size-boston", "san-diego": "size-san-diego", "el-paso": "size-el-paso"}
@@ -85,18 +86,18 @@ def reproduce_pnnl(
     """
     if not isinstance(scenarios, Mapping) or not scenarios or not scenarios.keys() <= SITES.keys():
         raise InputError(f"scenarios must be a dict with a scenario for any of {', '.join(SITES)}.")
-    loaded = {site: load_scenario(scenario, overrides) for site, scenario in scenarios.items()}
+    loaded = {site: with_sizing_defaults(load_scenario(scenario, overrides)) for site, scenario in scenarios.items()}
     if out is not None:
         OutputFolder(out).check([*STUDY_FILES, "points.csv"])
     with Pool(workers, progress) as pool:
-        cases = {site: year_case(scenario, pool) for site, scenario in loaded.items()}
+        cases = {site: sizing_case(scenario, pool)[0] for site, scenario in loaded.items()}
         loads = {
             site: pool.submit(f"{site}: a year of loads", case.whole_timeline.steps, baseline_loads, case, None)
             for site, case in cases.items()
         }
         years, futures = {}, {}
         for site, case in cases.items():
-            years[site] = Year(loaded[site], case, pool.result(loads[site]))
+            years[site] = Year.of(loaded[site], case, pool.result(loads[site]))
             futures[site] = pool.submit(f"{site}: the front", 120, _one_site, years[site], site == "el-paso")
         sites = {site: pool.result(future) for site, future in futures.items()}
     return PnnlTables(years, sites)._saved_to(out)

@@ -14,7 +14,8 @@ from cosim.inputs.scenario_file import load_scenario
 from cosim.studies.output import as_csv
 from cosim.studies.sizing.closed_loop import closed_loop_scenario
 from cosim.studies.sizing.meter import whole_years
-from cosim.studies.sizing.year import Year, days_in_year_from
+from cosim.studies.sizing.span import days_in_year_from
+from cosim.studies.sizing.year import Year
 
 _REPEATS = 2
 _SHIFTS_WEEKS = {"the load 2 weeks earlier": 2, "the load 2 weeks later": -2}

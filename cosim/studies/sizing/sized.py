@@ -9,18 +9,19 @@ import pandas as pd
 
 from cosim.files import PathLike
 from cosim.inputs.scenario import Scenario
-from cosim.inputs.scenario_file import as_toml, load_scenario
+from cosim.inputs.scenario_file import as_toml
 from cosim.report.facts import tariff_warnings
 from cosim.report.page import number
 from cosim.studies.output import STUDY_FILES, OutputFolder, summary_head
 from cosim.studies.result import Result
 from cosim.studies.sizing.design import Design
 from cosim.studies.sizing.model import SizingProblem
-from cosim.studies.sizing.own_chillers import own_chiller_warning
+from cosim.studies.sizing.span import scaling_note
 from cosim.studies.sizing.validation import Validation
-from cosim.studies.sizing.year import Year, part_year_note
+from cosim.studies.sizing.year import Year, planned_chiller_share
 
 _NESTED = ("sizes", "without_storage", "cash_flow", "months", "sensitivity")
+_SAME_CHILLER_SHARE = 0.15
 _CSV_FILES = (
     *(f"{name}/timeseries.csv" for name in ("plan", "baseline", "mpc", "delivered")),
     *("points.csv", "cash-flow.csv", "tried.csv"),
@@ -37,9 +38,6 @@ class Sized(Result):
 
     @property
     def scenario(self) -> Scenario:
-        return self._resolved().stating_sizing_terms()
-
-    def _resolved(self) -> Scenario:
         return self._year.asked
 
     @property
@@ -67,10 +65,9 @@ def figures_table(rows: Mapping[Any, Mapping[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame.from_dict(flat, orient="index")
 
 
-def ready_to_size(loaded: Scenario, out: PathLike | None) -> Scenario:
+def check_out(out: PathLike | None) -> None:
     if out is not None:
         OutputFolder(out).check([*STUDY_FILES, *_CSV_FILES])
-    return loaded if loaded.sizing else load_scenario(loaded, {"sizing": {}})
 
 
 def design_notes(year: Year, problem: SizingProblem, designs: Sequence[Design]) -> list[str]:
@@ -78,12 +75,9 @@ def design_notes(year: Year, problem: SizingProblem, designs: Sequence[Design]) 
     notes = [
         *year.case.input_warnings,
         *tariff_warnings(year.case.rates, year.baseline_kw, grid_kw, "sizing"),
-        *own_chiller_warning(year),
+        *_stated_cop_note(year),
+        *scaling_note(year.case),
     ]
-    if year.times_per_year > 1:
-        notes.append(part_year_note(year.case))
-    elif len(year.rates.months()) > 12:
-        notes.append("The year touches thirteen calendar months, so charges by the month count 12/13 each.")
     for (name, (device, spec)), most in zip(year.specs.items(), problem.nameplate(problem.highest), strict=True):
         step = settings.steps.get(name) or 0.0
         is_full = any(one.sizes[name] + step > (1.000001 if step else 0.999) * most for one in designs)
@@ -97,3 +91,13 @@ def design_notes(year: Year, problem: SizingProblem, designs: Sequence[Design]) 
     if excess_kw > 0.01 * (problem.grid_limit_kw or 0):
         notes.append(f"No affordable design holds the grid limit; it is exceeded by up to {number(excess_kw)} kW.")
     return notes
+
+
+def _stated_cop_note(year: Year) -> list[str]:
+    share = planned_chiller_share(year.case, year.loads)
+    if share is None or abs(share - 1) <= _SAME_CHILLER_SHARE:
+        return []
+    return [
+        f"At the stated chiller.cop, the optimiser's chiller takes {share:.0%} of the electricity that the model's own "
+        "take, so it misjudges what ice saves. Without that key, the COP is fitted to the model."
+    ]

@@ -1,22 +1,28 @@
-"""The scenario that `size` works on, from a scenario or from a meter file."""
+"""The scenario that `size`, `pareto` and `hybrid` work on, from a scenario or from a meter file."""
 
 import os
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
+import pandas as pd
+
+from cosim.dataframes import FileOrFrame, Frame
+from cosim.devices.battery.ageing import Ageing
+from cosim.devices.battery.device import Battery
 from cosim.errors import InputError
 from cosim.files import read_text
 from cosim.inputs.scenario import Scenario
-from cosim.inputs.scenario_file import bundled_scenarios, load_scenario
+from cosim.inputs.scenario_file import ScenarioLike, bundled_scenarios, read_scenario
+from cosim.studies.sizing.keys import Sizing
 from cosim.studies.sizing.meter import meter_scenario, naming_the_flag
 
-# A scenario states its own terms. A meter file cannot, and its battery should not last for ever at no cost.
-# Its year stands for every year, so the controller does not start it knowing nothing.
-_METER_TERMS = {"sizing.upkeep_share": 0.01, "building.repeat_history": True}
-_METER_BATTERY = {"battery.ageing.chemistry": "lfp", "sizing.battery_life_years": 15}
+SiteSource: TypeAlias = "ScenarioLike | Frame | Sequence[FileOrFrame]"
+TariffLike: TypeAlias = "FileOrFrame | Mapping[str, Any] | None"
+WeatherLike: TypeAlias = "FileOrFrame | tuple[pd.DataFrame, Mapping[str, Any]] | None"
+
 _DATA_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".xml", ".zip", ".gz", ".dat")
 
 
@@ -47,12 +53,19 @@ def scenario_to_size(
     if not is_meter_file(source):
         tariffs = {"tariff": dict(tariff)} if isinstance(tariff, Mapping) else {"tariff.file": tariff}
         flags = {**tariffs, "site.weather": weather, "sizing.assets": assets}
-        yield load_scenario(source, {key: value for key, value in flags.items() if value is not None} | overrides)
+        stated = {key: value for key, value in flags.items() if value is not None} | overrides
+        yield with_sizing_defaults(read_scenario(source, stated, ["sizing"]))
         return
     scenario = meter_scenario(source, tariff, weather, assets, overrides)
-    assert scenario.sizing
-    has_battery = scenario.battery or "battery" in scenario.sizing.assets
-    defaults = _METER_TERMS | (_METER_BATTERY if has_battery else {})
-    unstated = {key: value for key, value in defaults.items() if not any(map(key.startswith, overrides))}
     with naming_the_flag():
-        yield load_scenario(scenario, unstated)
+        yield with_sizing_defaults(scenario)
+
+
+def with_sizing_defaults(scenario: Scenario) -> Scenario:
+    """A battery that is bought for many years ages, unless its table says that it does not."""
+    sizing, battery = scenario.sizing or Sizing(), scenario.battery
+    if battery is None and "battery" in sizing.assets:
+        battery = Battery(energy_kwh=0, power_kw=0)
+    if battery and not battery.states("ageing"):
+        battery = battery.model_copy(update={"ageing": Ageing()})
+    return scenario.with_tables(sizing=sizing, battery=battery)

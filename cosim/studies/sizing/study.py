@@ -1,4 +1,4 @@
-"""`size`: the best design, with perfect foresight or under a real controller."""
+"""`size`: the design that delivers most under a real controller, beside the best with perfect foresight."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,11 +7,9 @@ from typing import Any
 import pandas as pd
 
 from cosim.arguments import checking_types
-from cosim.dataframes import FileOrFrame, Frame
 from cosim.errors import InputError
 from cosim.files import PathLike
 from cosim.inputs.scenario import Scenario
-from cosim.inputs.scenario_file import ScenarioLike
 from cosim.loop.run import Run
 from cosim.report.page import Page
 from cosim.studies.case_cache import CaseCache
@@ -23,30 +21,33 @@ from cosim.studies.sizing.delivered import Delivered, size_by_delivery
 from cosim.studies.sizing.design import Design, baseline_design, design_without_storage
 from cosim.studies.sizing.foresight import cheapest
 from cosim.studies.sizing.report import sizing_page
-from cosim.studies.sizing.sized import Sized, design_notes, figures_table, ready_to_size
-from cosim.studies.sizing.source import is_meter_file, scenario_to_size
+from cosim.studies.sizing.sized import Sized, check_out, design_notes, figures_table
+from cosim.studies.sizing.source import SiteSource, TariffLike, WeatherLike, scenario_to_size
 from cosim.studies.sizing.validation import run_validation
 from cosim.studies.sizing.year import CHILLER_KW, Year
+
+# The optimiser's proof, and what a chiller alone would do, hold whichever design is recommended.
+_OF_THE_STUDY = ("planned_annual_cost_usd", "gap", "equipment_savings_usd", "without_storage")
 
 
 @dataclass(frozen=True, repr=False)
 class SizingResult(Sized):
-    """The result of `size`. After a search by delivery, `sizes` are those that deliver most."""
+    """The result of `size`. Its `sizes`, its `scenario` and the figures at the top of its summary are of one design."""
 
     _alternatives: list[dict[str, Any]]
     _delivered: Delivered | None
-    _is_from_meter: bool
 
-    def _resolved(self) -> Scenario:
-        """For a meter file, or after a search by delivery, it holds the recommended sizes and their year."""
+    @property
+    def scenario(self) -> Scenario:
+        """With the recommended sizes, over the year that was sized."""
         year = self._year
-        if self._delivered:
+        if self._delivered or self._validation:
             return year.with_sizes(closed_loop_scenario(year, year.asked.period.step_minutes), self.sizes)
-        return year.with_sizes(year.case.scenario, self._recommended.sizes) if self._is_from_meter else year.asked
+        return year.with_sizes(year.case.scenario, self.sizes)
 
     @property
     def sizes(self) -> dict[str, float]:
-        return (self._delivered.design if self._delivered else self._chosen).sizes
+        return self._recommended.sizes
 
     @property
     def timeseries(self) -> dict[str, pd.DataFrame]:
@@ -66,7 +67,10 @@ class SizingResult(Sized):
     @property
     def summary(self) -> dict[str, Any]:
         delivered = {"delivered": self._delivered.figures} if self._delivered else {}
-        return self._head("size") | self._chosen.figures | {"alternatives": self._alternatives} | delivered
+        promised = self._chosen.figures
+        recommended = {key: promised[key] for key in _OF_THE_STUDY} | self._recommended.figures
+        others = {"promised": promised, "alternatives": self._alternatives}
+        return self._head("size") | recommended | others | delivered
 
     def _page(self) -> Page:
         shown, baseline = self._chosen.timeseries, self._baseline.timeseries
@@ -78,7 +82,7 @@ class SizingResult(Sized):
 
     @property
     def _recommended(self) -> Design:
-        """As in the report. A validation may have enlarged the chiller."""
+        """Without a search it is the bound, of which a validation may have enlarged the chiller."""
         run = self._delivered or self._validation
         return run.design if run else self._chosen
 
@@ -91,36 +95,40 @@ class SizingResult(Sized):
 
 @checking_types
 def size(
-    scenario: "ScenarioLike | Frame | Sequence[FileOrFrame]",
+    scenario: SiteSource,
     *,
-    tariff: "FileOrFrame | Mapping[str, Any] | None" = None,
-    weather: "FileOrFrame | tuple[pd.DataFrame, Mapping[str, Any]] | None" = None,
+    tariff: TariffLike = None,
+    weather: WeatherLike = None,
     assets: Sequence[str] | None = None,
-    delivered: bool = False,
+    delivered: bool = True,
     validate: bool = False,
     scheduler: str | None = None,
+    resume: bool | None = None,
     out: PathLike | None = None,
     overrides: Mapping[str, Any] | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> SizingResult:
-    """Choose the sizes with the highest NPV, which are those with the lowest yearly bill plus annuity.
+    """Recommend the sizes with the highest NPV under a real controller: MPC with the learned forecast.
 
     `scenario` may be a meter's file, Series or DataFrame, or several that make up one site; it then needs a `tariff`.
     That, `weather` and `assets` also take the place of a scenario's own. The `[sizing]` table has the prices, terms
     and limits.
 
-    With `delivered`, the sizes are then moved to where MPC with the learned forecast delivers the highest NPV, in
-    runs that `scheduler` can send to a Dask cluster. With `validate`, the perfect-foresight design runs under that
-    controller in the scenario's own emulator. The other parameters are those of `compare`.
+    The search starts from the best design with perfect foresight, and runs whole years, which `scheduler` can send to
+    a Dask cluster. With `delivered=False` there is no search, and the result is only that upper bound. With
+    `validate`, the perfect-foresight design also runs under the controller in the scenario's own emulator. The other
+    parameters are those of `sweep`.
     """
     if scheduler and not delivered:
-        raise InputError("Only the search of --delivered runs on a cluster. Add --delivered, or leave --scheduler out.")
+        raise InputError("--foresight runs no search, so it has nothing for a cluster. Leave out one of the two.")
+    check_out(out)
+    cache = CaseCache.within(out, resume)
     with (
         scenario_to_size(scenario, tariff, weather, assets, overrides) as asked,
         Pool(workers, progress, scheduler) as pool,
     ):
-        year = Year.prepare(ready_to_size(asked, out), pool)
+        year = Year.prepare(asked, pool)
         usd_per_kg, terms = year.usd_per_kg, year.settings
         foresight, planned = pool.run_here("sizing", 20, cheapest, year, usd_per_kg, usd_per_kg, pool.workers)
         year, problem, baseline = foresight.year, foresight.benders.problem, baseline_design(year)
@@ -132,15 +140,14 @@ def size(
         )
         search = None
         if delivered:
-            search = size_by_delivery(foresight, list(subsets.values()), baseline, CaseCache.within(out), pool)
+            search = size_by_delivery(foresight, list(subsets.values()), baseline, cache, pool)
         validation = run_validation(year, chosen, usd_per_kg, pool) if validate else None
     rows = [
         {"assets": list(subset)} | design.figures | (search.npv_at(design.sizes) if search else {})
         for subset, design in subsets.items()
     ]
-    from_meter = is_meter_file(scenario)
-    notes = [asked.description] * bool(from_meter and asked.description) + design_notes(year, problem, [chosen])
-    return SizingResult(year, baseline, chosen, validation, notes, rows, search, from_meter)._saved_to(out)
+    notes = design_notes(year, problem, [chosen])
+    return cache.finished(SizingResult(year, baseline, chosen, validation, notes, rows, search)._saved_to(out))
 
 
 def _equipment_figures(year: Year, bare: Design, baseline: Design) -> dict[str, Any]:

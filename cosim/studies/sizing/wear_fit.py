@@ -6,7 +6,7 @@ import numpy as np
 
 from cosim.arrays import Floats
 from cosim.devices.battery.device import Battery
-from cosim.studies.sizing.cash_flow import Purchase, annuity_usd, present_usd, tariff_shares
+from cosim.studies.sizing.cash_flow import Purchase, annuity_usd
 from cosim.studies.sizing.keys import Sizing
 from cosim.studies.sizing.life import BatteryLife
 
@@ -40,13 +40,11 @@ def usual_soc(battery: Battery) -> Floats:
 def fit_wear(battery: Battery, terms: Sizing, soc: Floats, step_hours: float, holds_limit: bool) -> WearFit:
     """A line through the cost at this use, and at the same cycles made shallower as a larger battery makes them."""
     assert battery.ageing
-    ageing, price_usd, weights = battery.ageing, terms.battery_usd_per_kwh, tariff_shares(terms)
+    ageing, price_usd = battery.ageing, terms.battery_usd_per_kwh
 
     def health_and_cost(use: Floats) -> tuple[float, float]:
         life = BatteryLife.under(use, step_hours, ageing, terms)
-        monthly = life.monthly_health(terms)
-        mean = present_usd(terms, weights * np.append(1.0, monthly.mean(axis=1))) / present_usd(terms, weights)
-        health = float(monthly.min()) if holds_limit else mean
+        health = float(life.monthly_health(terms).min()) if holds_limit else life.mean_health(terms)
         return health, annuity_usd(terms, Purchase(price_usd, price_usd, ageing.cells_usd_per_kwh, life.years)) / health
 
     health, cost_usd = health_and_cost(soc)

@@ -1,10 +1,7 @@
 """The year of loads and rates that a sizing works on."""
 
-import math
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import date
 from functools import cached_property
 from typing import Self
 
@@ -14,13 +11,13 @@ import pandas as pd
 from cosim.arrays import Floats
 from cosim.devices.battery.ageing import Ageing
 from cosim.devices.catalog import BUNDLED, device_class, resized, size_specs
+from cosim.devices.chiller.device import Chiller
 from cosim.devices.device import SizeSpec
 from cosim.equipment import check_equipment, priced_battery, scenario_plant
 from cosim.errors import InputError
-from cosim.inputs.recorded_site import with_cooling
-from cosim.inputs.scenario import Period, Scenario
+from cosim.inputs.recorded_site import NoCooling, with_cooling
+from cosim.inputs.scenario import Scenario
 from cosim.loop.case import Case
-from cosim.loop.ledger import Ledger
 from cosim.loop.run import baseline_loads
 from cosim.plant.plant import Plant
 from cosim.studies.pool import Pool
@@ -29,11 +26,11 @@ from cosim.studies.sizing.cash_flow import Purchase, annuity_usd
 from cosim.studies.sizing.keys import Sizing
 from cosim.studies.sizing.life import BatteryLife
 from cosim.studies.sizing.model import SizingProblem
+from cosim.studies.sizing.span import is_part_year, times_per_year, with_own_period, year_case, yearly_rates
 from cosim.studies.sizing.wear_fit import WearFit, fit_wear, usual_soc
 from cosim.tariff.rates import Rates
 
 CHILLER_KW, BATTERY_KWH, BATTERY_KW = "base_chiller_kw", "battery_kwh", "battery_kw"
-ENOUGH_HISTORY_DAYS = 7  # the forecast has then seen every day of the week
 
 
 @dataclass(frozen=True)
@@ -46,14 +43,31 @@ class Year:
     """As `baseline_loads` gives them."""
     battery_soc: Floats | None = None
     """The use to which the price of wear is fitted, once a design has shown it."""
+    without_ice_because: str = ""
+    """Why ice is not among the assets, if they were left open."""
 
     @classmethod
     def prepare(cls, scenario: Scenario, pool: Pool) -> Self:
-        if any(device_class(name).carrier == "cooling" for name in (scenario.sizing or Sizing()).assets):
-            scenario = with_cooling(scenario)
-        case = year_case(scenario, pool)
+        case, without_ice_because = sizing_case(scenario, pool)
         loads = pool.run_here("a year of loads", case.whole_timeline.steps, baseline_loads, case, None)
-        return cls(scenario, case, loads)
+        return cls.of(scenario, case, loads, without_ice_because)
+
+    @classmethod
+    def of(cls, scenario: Scenario, case: Case, loads: Mapping[str, Floats], without_ice_because: str = "") -> Self:
+        """With the keys settled that the scenario leaves open."""
+        sizing, lack = scenario.sizing or Sizing(), _lack_of_cooling(case, loads)
+        assets = sizing.assets
+        if not sizing.states("assets"):
+            without_ice_because = without_ice_because or lack
+            assets = ("battery",) if without_ice_because else ("battery", "ice")
+        elif lack and (needy := _cooling_assets(sizing)):
+            is_loop_unknown = scenario.building.emulator == "idf" and not case.survey.peak_cooling_kw
+            remedy = "Name its loop in building.chilled_water_loop, or remove" if is_loop_unknown else "Remove"
+            raise InputError(f"sizing.assets has {min(needy)}. {lack} {remedy} {min(needy)} from the assets.")
+        settled = sizing.model_copy(update={"assets": assets, "step_minutes": case.timeline.step_minutes})
+        case = replace(case, scenario=case.scenario.with_tables(sizing=settled))
+        case = replace(case, scenario=_with_own_chillers(case, loads))
+        return cls(with_own_period(case, scenario), case, loads, without_ice_because=without_ice_because)
 
     @property
     def settings(self) -> Sizing:
@@ -176,7 +190,7 @@ class Year:
                 highest = spec.most_per_peak_kw * peaks_kw[carrier] if (most := settings.limit(name)) is None else most
                 lowest, step = min(spec.least_per_peak_kw * peaks_kw[carrier], highest), settings.steps.get(name) or 0.0
             first = np.clip(self.baseline_sizes[name] or spec.first_share * typical, lowest, highest)
-            life = BatteryLife(settings.battery_life_years or math.inf)
+            life = BatteryLife(settings.battery_life_years)
             yearly_usd, usable = annuity_usd(settings, self.purchase({name: 1.0}, life)), 1.0
             if name == BATTERY_KWH and self.wear:
                 yearly_usd, usable = self.wear.yearly_usd_per_kwh, self.wear.health
@@ -205,65 +219,47 @@ class Year:
         )
 
 
-def days_in_year_from(start: date) -> int:
-    return ((pd.Timestamp(start) + pd.DateOffset(years=1)).date() - start).days
+def sizing_case(scenario: Scenario, pool: Pool) -> tuple[Case, str]:
+    """With the cooling that its assets need, or may need. The text says why ice is not among the default assets."""
+    sizing = scenario.sizing or Sizing()
+    if sizing.states("assets"):
+        return year_case(with_cooling(scenario) if _cooling_assets(sizing) else scenario, pool), ""
+    case = year_case(scenario, pool)
+    if is_part_year(case):
+        return case, "Part of a year does not show how much cooling there is to store."
+    if (cooled := with_cooling(case.scenario)) is case.scenario:
+        return case, ""
+    try:
+        return prepare(cooled, pool), ""
+    except NoCooling as lack:
+        return case, lack.reason
 
 
-def times_per_year(case: Case) -> float:
-    return max(365 / case.timeline.days, 1.0)
+def _cooling_assets(sizing: Sizing) -> list[str]:
+    return [name for name in sizing.assets if device_class(name).carrier == "cooling"]
 
 
-def part_year_note(case: Case) -> str:
-    timeline = case.timeline
-    note = (
-        f"Only the {timeline.days} days from {timeline.start} are used. They are scaled up to a year, which misleads "
-        "if the seasons differ."
+def _lack_of_cooling(case: Case, loads: Mapping[str, Floats]) -> str:
+    if not case.survey.peak_cooling_kw:
+        return f"The {case.scenario.building.emulator} building has no chilled water that cosim knows of."
+    return "" if loads["cooling_kw"].any() else "The cooling load is always zero."
+
+
+def _with_own_chillers(case: Case, loads: Mapping[str, Floats]) -> Scenario:
+    """Ice is worth the electricity that it spares a user's own chillers, so the default COP is fitted to theirs."""
+    scenario = case.scenario
+    if scenario.chiller.cop != Chiller().cop or not (share := planned_chiller_share(case, loads)):
+        return scenario
+    return scenario.with_tables(chiller=scenario.chiller.model_copy(update={"cop": round(Chiller().cop * share, 2)}))
+
+
+def planned_chiller_share(case: Case, loads: Mapping[str, Floats]) -> float | None:
+    """The electricity of the plan's chiller over that of the chillers in a user's model, if cooling is stored there."""
+    chiller = case.baseline_plant.chiller
+    stores_cooling = _cooling_assets(case.scenario.sizing or Sizing()) or case.plant.ice
+    if case.scenario.building.emulator != "idf" or chiller is None or not stores_cooling:
+        return None
+    metered_kw = loads["chiller_electric_kw"].sum()
+    return (
+        float(chiller.at(case.wetbulb_c).compressor_kw(loads["cooling_kw"]).sum() / metered_kw) if metered_kw else None
     )
-    for load in case.survey.series[:1]:
-        # The broken days at a file's two ends are of no use.
-        if (load.end - load.start).days - 1 > timeline.days + case.survey.history_days:
-            note += f" {load.path.name} holds more ({load.span}), and period.start and period.days choose the days."
-    return note
-
-
-def yearly_rates(case: Case) -> Rates:
-    """A year that starts in mid-month touches thirteen months, and pays for twelve."""
-    return case.rates.scaled(times_per_year(case), 12 / len(case.rates.months()))
-
-
-def yearly_ledger(case: Case, plant: Plant) -> Ledger:
-    """The case's own ledger, scaled up to a year."""
-    times, ledger = times_per_year(case), case.ledger(plant)
-    return replace(ledger, rates=yearly_rates(case), kg_per_kwh=times * ledger.kg_per_kwh, repeats=times)
-
-
-def year_case(scenario: Scenario, pool: Pool) -> Case:
-    """The twelve months from the period's start, or its calendar year, or else just the period."""
-    settings, period = scenario.sizing or Sizing(), scenario.period
-    if scenario.building.emulator == "container":
-        raise InputError("A container's load depends on its battery. Size it with `cosim cold-climate`.")
-
-    def over(start: date, days: int) -> Case:
-        span = Period(start=start, days=days, step_minutes=settings.step_minutes, history_days=period.history_days)
-        return prepare(scenario.with_tables(period=span), pool)
-
-    from_start, new_year = period.start.replace(day=1), date(period.start.year, 1, 1)
-    next_month = (pd.Timestamp(period.start) + pd.offsets.MonthBegin()).date()
-    starts = [from_start, next_month, new_year] if period.days >= 365 else [new_year, from_start, next_month]
-    for start in dict.fromkeys(starts if scenario.building.emulator == "replay" else starts[:1]):
-        with suppress(*([InputError] if scenario.building.emulator == "replay" else [])):
-            return _checked(over(start, days_in_year_from(start)))
-    return _checked(over(period.start, min(period.days, 365)))
-
-
-def _checked(case: Case) -> Case:
-    assets = (case.scenario.sizing or Sizing()).assets
-    needs_cooling = [name for name in assets if device_class(name).carrier == "cooling"]
-    if needs_cooling and not case.survey.peak_cooling_kw:
-        emulator = case.scenario.building.emulator
-        remedy = "Name its loop in building.chilled_water_loop, or remove" if emulator == "idf" else "Remove"
-        raise InputError(
-            f"sizing.assets has {min(needs_cooling)}, but the {emulator} building has no chilled water that cosim "
-            f"knows of. {remedy} {min(needs_cooling)} from the assets."
-        )
-    return case

@@ -9,7 +9,7 @@ from cosim.errors import InputError, suggest
 
 STUDIES = ("run", "compare", "size", "pareto", "hybrid", "campus", "cold-climate")
 
-_SET_BY_THE_SWEEP = ("scenario", "out", "overrides", "workers", "progress", "scheduler")
+_SET_BY_THE_SWEEP = ("scenario", "out", "overrides", "workers", "progress", "scheduler", "resume")
 
 
 def study_function(study: str, options: Mapping[str, Any]) -> Callable[..., Any]:

@@ -11,6 +11,7 @@ import typer
 import cosim
 from cosim.cli.terminal import (
     OutOption,
+    ResumeOption,
     ScenarioArgument,
     SchedulerOption,
     SetOption,
@@ -39,13 +40,13 @@ def sweep(
     ] = None,
     ab: Annotated[str | None, typer.Option(help="The key to compare. Default: controller, or the first.")] = None,
     scheduler: SchedulerOption = None,
+    resume: ResumeOption = None,
     out: OutOption = None,
     settings: SetOption = None,
     workers: WorkersOption = None,
 ) -> None:
     """Run a study over a grid or list of scenarios. It resumes if stopped."""
-    out = out_folder(out, scenario, "sweep")
-    with showing_progress() as progress:
+    with out_folder(out, scenario, "sweep") as out, showing_progress() as progress:
         result = cosim.sweep(
             scenario,
             dict(map(_key_and_values, vary or [])),
@@ -54,6 +55,7 @@ def sweep(
             options=overrides(option) | ({"controllers": controllers} if controllers else {}),
             ab=ab,
             scheduler=scheduler,
+            resume=resume,
             out=out,
             overrides=overrides(settings),
             workers=workers,

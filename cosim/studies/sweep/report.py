@@ -53,6 +53,8 @@ def sweep_page(
     done = done.astype(dict.fromkeys(metrics, float)).assign(breached=_has_breach(done))
     means = _means(done, groups, metrics, lead)
     rivals = means[~means[[key for key in groups if key in _STUDY_LABELS]].eq(_BASELINE).any(axis=1)]
+    if study == "size" and "row" in rivals and rivals["row"].ne("promised").any():
+        rivals = rivals[rivals["row"].ne("promised")]  # a promise does not compete with what is delivered
     rivals = (rivals if len(rivals) else means).dropna(subset=lead)
     has_seeds = bool(means["half"].notna().any())
     warnings = [f"Case {case} failed: {error}" for case, error in errors.head(5).items()]

@@ -87,6 +87,7 @@ def sweep(
     options: Mapping[str, Any] | None = None,
     ab: str | None = None,
     scheduler: str | None = None,
+    resume: bool | None = None,
     out: PathLike | None = None,
     overrides: Mapping[str, Any] | None = None,
     workers: int | None = None,
@@ -96,8 +97,10 @@ def sweep(
 
     `options` go to the study, such as `{"controllers": "mpc,mine.py"}`. `ab` is the key whose values are compared:
     by default the controller, or else the first key. A failed case is in `failures`, and stops no other.
-    With `out`, finished cases are kept there, and a stopped sweep resumes. More than 200,000 cases are refused.
-    `scheduler` is the address of a Dask scheduler that runs the cases. The other parameters are those of `compare`.
+    With `out`, finished cases are kept there, and a stopped sweep resumes. Those that ran your own code are reused only
+    with `resume=True`, and an unfinished sweep's are discarded only with `resume=False`. More than 200,000 cases are
+    refused. `scheduler` is the address of a Dask scheduler that runs the cases. The other parameters are those
+    of `compare`.
     """
     grid, settings = dict(grid or {}), with_whole_paths(options or {})
     study_function(study, settings)
@@ -110,6 +113,7 @@ def sweep(
     if out is not None:
         OutputFolder(out).check([*STUDY_FILES, *_CSV_FILES])
     loaded = list[Scenario]()
+    cache = CaseCache.within(out, resume)
 
     def order_of(number: int) -> CaseOrder:
         one = load_scenario(scenario, dict(overrides or {}) | variants[number])
@@ -117,12 +121,12 @@ def sweep(
         return CaseOrder.of(one, settings)
 
     with Pool(workers, progress, scheduler) as pool:
-        batch = run_batch(study, partial(run_case, study), order_of, len(variants), CaseCache.within(out), pool)
+        batch = run_batch(study, partial(run_case, study), order_of, len(variants), cache, pool)
     if not loaded:
         raise InputError(batch.outcomes[0]["error"])
     counts = {"cases": len(variants), "reused": batch.reused}
     result = _gathered(loaded[0], study, variants, keys, batch.outcomes, counts, ab)
-    return replace(result, _hashes=named_hashes(batch.files))._saved_to(out)
+    return cache.finished(replace(result, _hashes=named_hashes(batch.files))._saved_to(out))
 
 
 def _gathered(

@@ -76,6 +76,7 @@ def _square_peak() -> Finding:
             "period": {"start": "2017-07-03", "days": 3, "step_minutes": 60},
             "building": {"emulator": "replay", "load": str(path)},
             "tariff": {"energy_usd_per_kwh": 0.12, "demand_usd_per_kw": 15},
+            "hybrid": {"battery_c_rate": 1},
         }
         level_kw = cosim.hybrid(scenario, _MIX_KWH, workers=1).timeseries["dispatch"]["level_kw"]
     return Finding("A square peak is shaved as by hand", relative_error(400 - _highest(level_kw), 150), _NEAR_LIMIT)

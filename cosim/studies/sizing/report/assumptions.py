@@ -42,16 +42,6 @@ def real_controller_sentence(case: Case) -> str:
     )
 
 
-def ageless_battery_warning(scenario: Scenario, design: Figures) -> list[str]:
-    terms = scenario.sizing or Sizing()
-    if not design["sizes"]["battery_kwh"] or terms.battery_life_years or (scenario.battery and scenario.battery.ageing):
-        return []
-    return [
-        f"The battery is assumed to last all {terms.years:g} years without fading, which flatters it. To count its "
-        "ageing, add for example --set sizing.battery_life_years=15 --set battery.ageing.chemistry=lfp."
-    ]
-
-
 def assumptions_part(year: Year, design: Figures, method: str) -> Part:
     """For the recommended `design`. `method` says how its figures were found."""
     case = year.case
@@ -61,6 +51,7 @@ def assumptions_part(year: Year, design: Figures, method: str) -> Part:
         for topic, fact in case_facts(case).items()
         if topic not in ("Controller", "Base chiller", *(device_class(name).title for name in device_names()))
     }
+    facts["Period"] = f"{facts['Period']} {scenario.description}".strip()
     sizes = {name: round(size, 1) for name, size in design["sizes"].items()}
     as_run = year.with_sizes(scenario, sizes)
     for name, device in (("battery", priced_battery(as_run)), ("ice", as_run.ice)):
@@ -70,6 +61,8 @@ def assumptions_part(year: Year, design: Figures, method: str) -> Part:
         facts["Battery life"] = _battery_life(scenario, design)
     chosen = ", ".join(asset_words(terms.assets)).capitalize()
     facts["Chosen"] = f"{chosen}. Other storage is as stated, and its capital counts."
+    if year.without_ice_because:
+        facts["Chosen"] += f" Ice is not considered. {year.without_ice_because}"
     if chiller := case.baseline_plant.chiller:
         facts["Base chiller"] = (
             f"Without storage it has {COOLING_POWER.text(chiller.rated_kw)}, at a rated COP of {chiller.cop:g}."

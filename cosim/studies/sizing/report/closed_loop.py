@@ -1,4 +1,4 @@
-"""What the run of `--validate`, or the confirmation of `--delivered`, found."""
+"""What the run of `--validate`, or the confirmation of a search, found."""
 
 from collections.abc import Mapping
 
@@ -6,7 +6,7 @@ from cosim.loop.breaches import GRID_LIMIT, UNSERVED_COOLING
 from cosim.loop.run import Run
 from cosim.report.page import Part, Table, dollars, number
 from cosim.report.run_parts import run_parts
-from cosim.studies.sizing.report.wording import Figures, loses_money, size_cell, size_title
+from cosim.studies.sizing.report.wording import Figures, size_cell, size_title
 from cosim.units import COOLING_POWER
 
 _SAME_BILL_SHARE = 0.002
@@ -43,10 +43,6 @@ def validation_warnings(validation: Figures | None) -> list[str]:
         )
     if GRID_LIMIT in last["breaches"]:
         warnings.append(f"Under MPC the site is up to {number(last['over_limit_kw'], 1)} kW over its grid limit.")
-    if loses_money(last):
-        warnings.append("Under a real controller this design does not pay for itself.")
-    if validation["emulator"] == "replay":
-        warnings.append("The validation replays the load file; only an EnergyPlus building shows the rooms' comfort.")
     return warnings
 
 

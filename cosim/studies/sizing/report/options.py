@@ -97,17 +97,19 @@ def combinations_part(summary: Figures) -> list[Part]:
     return [Part("Every combination", "Each at its own best sizes, with perfect foresight.", table)]
 
 
-def simpler_option_note(summary: Figures) -> list[str]:
+def simpler_option_sentence(summary: Figures) -> str:
     """Prices by the kWh leave out what any second plant costs, so a slight gain is no reason to build one."""
-    baseline = summary["baseline"]
+    baseline, is_searched = summary["baseline"], "delivered" in summary
+    best, prefix = (summary, "delivered_") if is_searched else (summary["promised"], "")
     for one in summary["alternatives"][1:-1]:
-        is_simpler = len(chosen_sizes(baseline, one)) < len(chosen_sizes(baseline, summary))
-        if is_simpler and not one["breaches"] and one["npv_usd"] >= _NEARLY_ALL_SHARE * summary["npv_usd"] > 0:
-            return [
-                f"{_name(one, baseline)} is simpler and nearly as good, with an NPV of {dollars(one['npv_usd'])} "
-                f"against {dollars(summary['npv_usd'])}."
-            ]
-    return []
+        is_simpler = len(chosen_sizes(baseline, one)) < len(chosen_sizes(baseline, best))
+        npv_usd = one.get(f"{prefix}npv_usd", 0.0)
+        if is_simpler and not one.get(f"{prefix}breaches") and npv_usd >= _NEARLY_ALL_SHARE * best["npv_usd"] > 0:
+            return (
+                f" {_name(one, baseline)} is simpler and nearly as good, with an NPV of {dollars(npv_usd)} against "
+                f"{dollars(best['npv_usd'])}."
+            )
+    return ""
 
 
 def _name(alternative: Figures, baseline: Figures) -> str:

@@ -12,28 +12,23 @@ from cosim.report.charts import GREY, colour, new_figure, open_on, steps_line
 from cosim.report.facts import subtitle
 from cosim.report.page import Page, Part, dollars, percent
 from cosim.report.runs import store_titles
-from cosim.studies.hybrid.price_notes import other_prices_in_hybrid
 from cosim.studies.sizing.report.assumptions import (
-    ageless_battery_warning,
     assumptions_part,
     real_controller_sentence,
 )
 from cosim.studies.sizing.report.closed_loop import other_baseline_note, validation_parts, validation_warnings
 from cosim.studies.sizing.report.money import cash_flow_part, sensitivity_parts
 from cosim.studies.sizing.report.months import month_parts
-from cosim.studies.sizing.report.options import combinations_part, options_table, simpler_option_note
+from cosim.studies.sizing.report.options import combinations_part, options_table, simpler_option_sentence
 from cosim.studies.sizing.report.recommendation import Recommendation, title, verdict
-from cosim.studies.sizing.report.search import search_parts, search_warnings
+from cosim.studies.sizing.report.search import search_parts
 from cosim.studies.sizing.report.wording import SAME_CHILLER_KW, Figures, equipment
+from cosim.studies.sizing.span import is_part_year, part_year_lead, part_year_title
 from cosim.studies.sizing.year import Year
 from cosim.units import COOLING_POWER
 
-_FORESIGHT_WARNING = (
-    "These savings assume perfect foresight. A real controller has to forecast the load, and saves less."
-)
-_FORESIGHT_ADVICE = (
-    "Add --delivered to choose the size for a real controller, or --validate to try this size under one."
-)
+_FORESIGHT_ADVICE = "Leave out --foresight for a recommendation, which is chosen by what a real controller delivers."
+_ICE_ADVICE = "Add --weather to have the cooling estimated, so that ice storage is considered too."
 _LEGEND = (
     "Each option is at its own best size, which is 0 where none pays. Perfect foresight means that the load is known "
     "in advance; a real controller has to forecast it. The net present value (NPV) is all savings less all "
@@ -63,20 +58,19 @@ def sizing_page(
         operation.insert(0, _week_part(plan, baseline, control))
     warnings = [
         *summary["notes"],
-        *_equipment_note(summary),
-        *(search_warnings(summary) if searched else simpler_option_note(summary)),
+        *(searched["warnings"] if searched else []),
         *other_baseline_note(chosen.full_run if buys else None, summary["baseline"], case.scenario.period.step_minutes),
         *_run_warnings(summary),
-        *([] if chosen.delivered or not buys else [_FORESIGHT_WARNING]),
-        *ageless_battery_warning(scenario, chosen.design),
-        *other_prices_in_hybrid(case),
     ]
     return Page(
         name=scenario.name,
-        title=title(summary),
-        advice=[] if chosen.delivered or not buys else [_FORESIGHT_ADVICE],
+        title=part_year_title(case, title(summary)),
+        advice=[_FORESIGHT_ADVICE] * (buys and not searched) + [_ICE_ADVICE] * _needs_weather(year),
         subtitle=subtitle(case),
-        verdict=verdict(scenario, summary),
+        verdict=part_year_lead(case)
+        + verdict(scenario, summary)
+        + simpler_option_sentence(summary)
+        + _chiller_alone_sentence(summary),
         table=options_table(summary),
         warnings=list(dict.fromkeys(warnings)),
         legend=_LEGEND + _DELIVERED_LEGEND * has_own_baseline,
@@ -98,6 +92,8 @@ def _method(case: Case, summary: Figures, chosen: Recommendation) -> str:
     )
     if chosen.delivered:
         method += real_controller_sentence(case)
+    if chosen.delivered and case.scenario.building.emulator == "replay":
+        method += " Its runs replay the load file, so they cannot show the rooms' comfort."
     if chosen.full_run and (minutes := chosen.full_run["step_minutes"]) != case.timeline.step_minutes:
         method += f" The recommendation's own figures are from a run in {minutes}-minute steps."
     return method
@@ -113,20 +109,29 @@ def _run_warnings(summary: Figures) -> list[str]:
     return [*validation_warnings(held), *(f"For the perfect-foresight size: {warning}" for warning in warnings)]
 
 
-def _equipment_note(summary: Figures) -> list[str]:
+def _needs_weather(year: Year) -> bool:
+    return (
+        year.asked.building.emulator == "replay"
+        and not year.case.weather
+        and bool(year.without_ice_because)
+        and not is_part_year(year.case)
+    )
+
+
+def _chiller_alone_sentence(summary: Figures) -> str:
     bare, full_kw = summary["without_storage"], summary["baseline"]["sizes"]["base_chiller_kw"]
     has_storage = any(size for name, size in summary["sizes"].items() if name != "base_chiller_kw")
     if abs(bare["base_chiller_kw"] - full_kw) <= SAME_CHILLER_KW or not has_storage:
-        return []
+        return ""
     alone = (
-        f"With no storage, a chiller of {COOLING_POWER.text(bare['base_chiller_kw'])} saves "
+        f" With no storage, a chiller of {COOLING_POWER.text(bare['base_chiller_kw'])} saves "
         f"{dollars(bare['bill_savings_usd'])} a year on the bill and "
         f"{dollars(bare['net_savings_usd'])} after the annuity"
     )
     if UNSERVED_COOLING in bare["breaches"]:
-        return [f"{alone}, but it leaves cooling unserved."]
+        return f"{alone}, but it leaves cooling unserved."
     added_usd = summary["net_savings_usd"] - bare["net_savings_usd"]
-    return [f"{alone}, and serves every step's load. So storage itself adds {dollars(added_usd)} after the annuity."]
+    return f"{alone}, and serves every step's load. So storage itself adds {dollars(added_usd)} after the annuity."
 
 
 def _week_part(plan: pd.DataFrame, baseline: pd.DataFrame, control: str) -> Part:
@@ -143,9 +148,9 @@ def _week_figure(plan: pd.DataFrame, baseline: pd.DataFrame) -> Any:
     titles = ["Grid (kW)", *(f"{stores[store]},<br>share full" for store in stores)]
     figure = new_figure("week", titles, 280 + 100 * len(stores), [2.4, *[1] * len(stores)])
     figure.add_trace(steps_line(baseline["grid_kw"], "Without storage", GREY), 1, 1)
-    figure.add_trace(steps_line(plan["grid_kw"], "As recommended", colour(0)), 1, 1)
+    figure.add_trace(steps_line(plan["grid_kw"], "With storage", colour(0)), 1, 1)
     for row, store in enumerate(stores, 2):
-        figure.add_trace(steps_line(plan[f"{store}_soc"], "As recommended", colour(0), showlegend=False), row, 1)
+        figure.add_trace(steps_line(plan[f"{store}_soc"], "With storage", colour(0), showlegend=False), row, 1)
     times = pd.DatetimeIndex(baseline.index)
     open_on(figure, times, times[int(baseline["grid_kw"].argmax())], 7)
     return figure

@@ -1,4 +1,4 @@
-"""The search of `--delivered`: the sizes tried under a real controller, and how sure its choice is."""
+"""The search: the sizes tried under a real controller, and how sure its choice is."""
 
 from typing import Any
 
@@ -26,29 +26,6 @@ def search_parts(summary: Figures) -> list[Part]:
         *_repeats_parts(searched, best),
         *_confirmation_parts(searched),
     ]
-
-
-def search_warnings(summary: Figures) -> list[str]:
-    searched = summary["delivered"]
-    warnings, baseline, first = list(searched["warnings"]), summary["baseline"], searched["at_promised_sizes"]
-    if equipment(searched, baseline) and searched["repeats"]:
-        low_usd, high_usd = searched["npv_range_usd"]
-        others = listed([one["label"] for one in searched["repeats"]])
-        warnings.append(
-            f"The recommended size also ran with {others}. Over all its runs, the NPV ranges from {dollars(low_usd)} "
-            f"to {dollars(high_usd)}{', so it may lose money' * (low_usd < 0)}."
-        )
-    if equipment(first, baseline) and first["sizes"] != searched["sizes"]:
-        fault = f" and {faults(first)}" * bool(first["breaches"])
-        # The recommendation's own NPV is then of another run, and no measure of what the search gained.
-        rival = ""
-        if confirmation := searched["confirmation"]:
-            rival = f" Run in the same way, the recommended size has {dollars(confirmation['search_npv_usd'])}."
-        warnings.append(
-            f"Perfect foresight would choose {equipment(first, baseline)}, which under a real controller has an NPV of "
-            f"{dollars(first['npv_usd'])}{fault}.{rival}"
-        )
-    return warnings
 
 
 def _best_tried(searched: Figures) -> Figures:

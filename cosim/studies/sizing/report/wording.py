@@ -10,6 +10,7 @@ from cosim.units import COOLING_ENERGY, COOLING_POWER, Quantity
 
 Figures = Mapping[str, Any]
 
+BOUND_SENTENCE = "Perfect foresight gives an upper bound; cosim size recommends by what a real controller delivers."
 HALF_CENT_USD = 0.005
 SAME_CHILLER_KW = 0.5
 

@@ -2,28 +2,24 @@
 
 import json
 import os
+import re
 import tomllib
 from collections.abc import Mapping
+from pathlib import Path
 
 import pytest
-from helpers import cosim_command
+from helpers import ROOT, cosim_command
 
 import cosim
-from release import surface
-from release.record import HERE, RESOLVED, read_surface
 
-pytestmark = pytest.mark.slow
-
-# In these groups, each value ends with a default.
-WITH_DEFAULTS = ("parameters ", "keys ", "command ")
+HERE = Path(__file__).parent
+# They are generated from the code, and another test holds them to it.
+REFERENCE_PAGES = ("commands", "keys", "python")
 
 EMULATOR = '''
 import numpy as np
 
-from cosim.inputs.scenario import Building
-from cosim.plant.plant import Plant
-from cosim.protocols import Command, Reading, Survey
-from cosim.timeline import Timeline
+from cosim.protocols import Building, Command, Plant, Reading, Survey, Timeline
 
 
 class ShopOptions(Building):
@@ -60,9 +56,7 @@ class Shop:
         pass
 '''
 CONTROLLER = """
-from cosim.plant.plant import Plant
-from cosim.protocols import Action, Observation, Setup
-from cosim.timeline import Timeline
+from cosim.protocols import Action, Observation, Plant, Setup, Timeline
 
 
 class Shaver:
@@ -91,38 +85,28 @@ periods.lunch = { start_hour = 12, end_hour = 14, energy_usd_per_kwh = 0.3 }
 """
 
 
-def breaks(recorded, today):
-    found = [f"{group}: missing" for group in recorded if group not in today]
-    for group in filter(today.__contains__, recorded):
-        old, new, has_defaults = recorded[group], today[group], group.startswith(WITH_DEFAULTS)
-        for name, value in old.items():
-            gained_default = has_defaults and value[-1] == surface.REQUIRED and name in new
-            if name not in new or (value[:-1] != new[name][:-1] if gained_default else value != new[name]):
-                found.append(f"{group}: {name}: {value!r} -> {new.get(name, 'missing')!r}")
-        for name in new:
-            if has_defaults and name not in old and new[name][-1] == surface.REQUIRED:
-                found.append(f"{group}: {name}: new, and has no default")
+def names_by_heading(page):
+    """The flags, keys, members and parameters that a reference page lists. names.json has those of 2ea4e09."""
+    found = {}
+    for heading, text in re.findall(r"(?ms)^##+ (.*?)\n(.*?)(?=^##|\Z)", page):
+        listings = re.findall(r"(?m)^\| (`[^|]*)|^It (?:also )?(?:has|takes) (`.*)|```text\n(\w+\([^`]*)", text)
+        without_defaults = re.sub(r"=('[^']*'|[^,)\n]*)|\]\(.*", "", "\n".join(map("".join, listings)))
+        names = re.findall(r"(?<![\w-])(?:--)?[a-z][\w-]*", without_defaults)
+        found.setdefault(heading.replace("`", ""), set()).update(names)
     return found
 
 
-def test_the_recorded_surface_is_part_of_todays(tmp_path):
-    recorded = read_surface()
-    if found := breaks(recorded, surface.extract(tmp_path, recorded)):
-        pytest.fail("\n".join(["The surface differs from the release's (old -> new):", *found]), pytrace=False)
+@pytest.mark.parametrize("page", REFERENCE_PAGES)
+def test_each_name_of_the_released_manual_is_there_or_has_an_upgrade_step(page):
+    released = json.loads((HERE / "names.json").read_text(encoding="utf-8"))[page]
+    today = names_by_heading((ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8"))
+    changelog = (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
+    assert released.keys() <= today.keys()
+    gone = [f"{heading}.{name}" for heading, names in released.items() for name in {*names.split()} - today[heading]]
+    assert [name for name in gone if f"`{name}`" not in changelog] == []
 
 
-def test_what_counts_as_a_break():
-    def against_the_first(function):
-        return breaks(
-            {"parameters f": surface.parameters(lambda a, b=1: 0)}, {"parameters f": surface.parameters(function)}
-        )
-
-    assert against_the_first(lambda a=0, b=1, c=2, *, d=3: 0) == []
-    for changed in (lambda a: 0, lambda a, b=2: 0, lambda a, c=0, b=1: 0, lambda a, *, b=1: 0, lambda a, b=1, *, c: 0):
-        assert len(against_the_first(changed)) == 1
-    assert breaks({"routes": {}}, {}) == ["routes: missing"]
-
-
+@pytest.mark.slow
 def test_an_outside_emulator_and_controller_give_the_bill_by_hand(tmp_path, monkeypatch):
     package = tmp_path / "packages" / "shop-1.0.dist-info"
     package.mkdir(parents=True)
@@ -157,8 +141,8 @@ def as_loaded(written, loaded):
     return loaded[0] if isinstance(loaded, tuple) and len(loaded) == 1 else loaded
 
 
-@pytest.mark.parametrize("name", RESOLVED)
+@pytest.mark.parametrize("name", ["office-chicago", "campus", "container-chicago"])
 def test_a_scenario_that_the_release_wrote_loads_with_the_same_values(name):
     path = HERE / "resolved" / f"{name}.toml"
     written = tomllib.loads(path.read_text(encoding="utf-8"))
-    assert surface.plain(as_loaded(written, cosim.load_scenario(path))) == surface.plain(written)
+    assert as_loaded(written, cosim.load_scenario(path)) == written
