@@ -231,6 +231,8 @@ class Survey:
     """It serves each `plant.chilled_water_stores` through `Command.actuators` and `Reading.extras`."""
     idle_storage_is_inert: bool = False
     """With the baseline's chiller and idle storage it meters just what the baseline does, so no run need show that."""
+    is_recorded: bool = False
+    """Its load is that of its files alone, so steps shorter than theirs show nothing more."""
     repeated_days: int = 0
     """How many days of the period are copies of others, because its data lacks them."""
     peak_cooling_is_foreseen: bool = False

@@ -109,7 +109,9 @@ class Section(BaseModel):
             # pydantic would read true as 1.
             if isinstance(value, bool) and cls.model_fields[key].annotation not in (bool, bool | None):
                 raise ValueError(f"'{key}' cannot be true or false.")
-            checked[key] = None if key in cls.open_keys and isinstance(value, str) and value == "none" else value
+            checked[key] = (
+                None if key in cls.open_keys and cls.model_fields[key].default is None and value == "none" else value
+            )
         return checked
 
     @model_validator(mode="wrap")

@@ -98,6 +98,7 @@ class Replay:
                 "copies of its other days. That misleads if the load changes with the seasons."
             )
         return Survey(
+            is_recorded=True,
             repeated_days=self._repeated_days,
             history_days=history_days,
             peak_cooling_kw=self._peak_cooling_kw,

@@ -40,7 +40,7 @@ from cosim.studies.hybrid.keys import Hybrid
 from cosim.studies.sizing.keys import Sizing
 from cosim.tariff.gas import Gas
 from cosim.timeline import StepMinutes, Timeline
-from cosim.units import UnitSystem
+from cosim.units import UnitSystem, same_quantity
 from cosim.user_code import is_python_file
 from cosim.zones import ZoneName
 
@@ -220,15 +220,18 @@ class Scenario(Section):
     @model_validator(mode="before")
     @classmethod
     def _read_devices(cls, table: Any, info: ValidationInfo) -> Any:
-        """A store that is to be sized need not state a size. An added device checks its own keys."""
+        """Beside `[sizing]`, a store need not state its sizes. An added device checks its own keys."""
         if not isinstance(table, dict):
             return table
-        sizing, table = table.get("sizing"), dict(table)
-        assets = str(sizing.get("assets", "battery ice")) if isinstance(sizing, dict) else ""
+        table = dict(table)
         for name in registry.registered("device").keys() & table.keys():
             kind = device_class(name)
-            if isinstance(table[name], dict) and issubclass(kind, Store) and name in re.findall(r"[\w-]+", assets):
-                table[name] = {spec.key: 0 for spec in kind.size_specs.values()} | table[name]
+            if isinstance(table[name], dict) and issubclass(kind, Store) and isinstance(table.get("sizing"), dict):
+                keys = [spec.key for spec in kind.size_specs.values()]
+                unstated = [key for key in keys if not any(same_quantity(key, str(one)) for one in table[name])]
+                assets = re.findall(r"[\w-]+", str(table["sizing"].get("assets", "battery ice")))
+                if name in assets or unstated == keys:
+                    table[name] = dict.fromkeys(unstated, 0) | table[name]
             if name in cls._further_keys() and table[name] is not None:
                 try:
                     table[name] = kind.model_validate(table[name], context=info.context)

@@ -88,7 +88,7 @@ class Case:
         """A step may lie within one reading of each file, or else be short enough for the demand window."""
         grains_minutes = [math.gcd(math.ceil(one.step_minutes), one.start.minute) for one in self._series]
         grains_minutes.append(math.gcd(60, *self.scenario.tariff.edges_minutes))
-        if self.scenario.building.emulator != "replay":
+        if not self.survey.is_recorded:
             grains_minutes.append(1)  # a simulated load changes all the time
 
         def is_lossless(minutes: int) -> bool:

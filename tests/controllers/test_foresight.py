@@ -135,16 +135,16 @@ def test_prices_are_published_forecast_and_labelled(tmp_path):
     prices = write_series(tmp_path / "prices.csv", "usd_per_kwh", np.repeat([0.1, 0.2, 0.6, 0.9], 24), "2017-07-02")
 
     def run(known):
-        tariff = {"price_file": prices, "prices_known": known}
+        tariff = {"price_file": prices} | ({"prices_known": known} if known else {})
         result = cosim.run(
             replay(tmp_path, [10] * 96, history_days=1, tariff=tariff, battery=STORAGE["battery"]), watch
         )
         assert result.table["bill_usd"]["watch"] == pytest.approx(240 * 1.7)
-        return result.summary["runs"]["watch"]["foresight"], " ".join(result.page().warnings)
+        return result.summary["runs"]["watch"]["foresight"], result.page().html()
 
     foresight, notes = run("all")
     assert ("prices" in foresight, "know every price" in notes, seen[0][1][-1]) == (True, True, 0.6)
-    foresight, notes = run("day-ahead")
+    foresight, notes = run(None)
     assert ("day-ahead prices" in foresight, "at hour 13" in notes) == (True, True)
     assert list(seen[12][1][[0, 12, 36]]) == pytest.approx([0.2, 0.15, 0.15])
     assert list(seen[13][1][[0, 11, 35]]) == pytest.approx([0.2, 0.6, 0.3])

@@ -117,7 +117,7 @@ def test_the_price_of_a_kwh_by_hand():
     # (0.2 / k)^(1 / 0.828) cycles.
     k = (4.38e-8 + 1.55e-8 + 1.68e-7 * 1.8 / 24) * math.exp(2190 / 233.15)
     battery = Battery(energy_kwh=0, power_kw=0, ageing={"temperature_c": -40})
-    assert battery.wear_usd_per_kwh == pytest.approx(355 / (0.2 / k) ** (1 / 0.828) / 0.93, rel=0.002)
+    assert battery.wear_usd_per_kwh == pytest.approx(253 / (0.2 / k) ** (1 / 0.828) / 0.93, rel=0.002)
     assert Battery(energy_kwh=1, power_kw=1).wear_usd_per_kwh == 0
 
 
@@ -154,7 +154,7 @@ def test_the_ideal_bounds_runs_after_wear_and_idle_wear_is_no_ones_doing(tmp_pat
     assert runs["idle"]["capture"] == pytest.approx(0)
     assert runs["daily_cycle"]["capture"] < 0.85 < runs["mpc"]["capture"] <= 1
     assert runs["mpc"]["savings_after_wear_usd"] <= result.ideal["savings_after_wear_usd"]
-    assert "leaves out the battery" in list(runs.values())[-1]["no_capture_because"]
+    assert list(runs.values())[-1]["capture"] == pytest.approx(0)  # it has no battery, and so escapes the wear
     assert any("temperature_c is 70, outside the 10 to 45 C" in one for one in result.summary["warnings"])
 
 
@@ -220,7 +220,7 @@ def test_the_cold_climate_study_shows_life_and_keeps_its_sizes(tmp_path):
 
 
 def tank_site(folder, days=2, **ice):
-    ice = {"capacity_kwh": 1000, "chiller_kw": 250, "chiller_cop": 4, "standing_loss_per_day": 0.1} | FLAT_TANK | ice
+    ice = FLAT_TANK | {"capacity_kwh": 1000, "chiller_kw": 250, "chiller_cop": 4, "standing_loss_per_day": 0.1} | ice
     tariff = {"energy_usd_per_kwh": by_hour(0.05, h12_18=0.3)}
     return replay(
         folder, [300] * 24 * days, by_hour(0, h12_18=500) * days, tariff=tariff, ice=ice, chiller=PLAIN_CHILLER

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tomli_w
-from helpers import PLAIN_CHILLER, ROOT, STORAGE, by_hour, cosim_command, office_like, replay
+from helpers import PLAIN_CHILLER, ROOT, STORAGE, by_hour, cosim_command, office_like, replay, size_bound
 from random_sites import assert_bound_holds, random_site, random_store, short_search  # noqa: F401
 from stepped_sites import Client, serving
 
@@ -87,10 +87,19 @@ def test_the_standing_loss_is_the_equipments_and_the_building_comes_before_a_cha
 
 def test_size_chooses_it_by_hand(tmp_path):
     # A kWh of tank saves 365 (0.3 - 0.1 / 0.9) / 5 = $13.8 a year, and costs $3 and a sixth of $2.
-    sizing = {"assets": ["water_tank"], "years": 10, "discount_rate": 0, "gap": 1e-6, "max": {"water_tank_kwh": 1200}}
-    result = cosim.size(site(tmp_path, 2, water_tank={"loss_per_day": 0}, sizing=sizing), validate=True, workers=1)
+    sizing = {
+        "assets": ["water_tank"],
+        "years": 10,
+        "discount_rate": 0,
+        "upkeep_share": 0,
+        "gap": 1e-6,
+        "max": {"water_tank_kwh": 1200},
+    }
+    result = size_bound(site(tmp_path, 2, water_tank={"loss_per_day": 0}, sizing=sizing), validate=True)
     assert (result.sizes["water_tank_kwh"], result.sizes["water_tank_flow_kw"]) == pytest.approx((1200, 200), abs=0.5)
-    assert result.summary["net_savings_usd"] == pytest.approx(1200 * (73 * (0.3 - 0.1 / 0.9) - 3) - 400, rel=1e-3)
+    assert result.summary["promised"]["net_savings_usd"] == pytest.approx(
+        1200 * (73 * (0.3 - 0.1 / 0.9) - 3) - 400, rel=1e-3
+    )
     assert "a water tank (1,200 kWh, flow 200 kW)" in result.page().verdict
     assert result.timeseries["mpc"]["water_tank_kw"].min() < -100
 

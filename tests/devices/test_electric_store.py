@@ -4,7 +4,7 @@ import re
 import sys
 
 import pytest
-from helpers import LOSSLESS, ROOT, by_hour, office_like, replay
+from helpers import LOSSLESS, ROOT, by_hour, office_like, replay, size_bound
 
 import cosim
 from cosim import Action, registry
@@ -84,8 +84,8 @@ def test_sizing_scales_the_running_cost_of_a_few_days_up_to_a_year(tmp_path, ser
     # A kWh costs $10 a year. It earns 365 x ($0.20 - the service), which is $36.50 or $3.65.
     flow = PLAIN | {"service_usd_per_kwh": service_usd_per_kwh, "usd_per_kwh": 100, "usd_per_kw": 0}
     tariff = {"energy_usd_per_kwh": by_hour(0.1, h12_16=0.3)}
-    sizing = {"assets": ["flow"], "years": 10, "discount_rate": 0}
-    sized = cosim.size(replay(tmp_path, [100] * 48, tariff=tariff, flow=flow, sizing=sizing), workers=1)
+    sizing = {"assets": ["flow"], "years": 10, "discount_rate": 0, "upkeep_share": 0}
+    sized = size_bound(replay(tmp_path, [100] * 48, tariff=tariff, flow=flow, sizing=sizing))
     assert sized.summary["sizes"].get("flow_kwh", 0) == pytest.approx(bought_kwh, abs=2)
     assert sized.summary["planned_annual_cost_usd"] == pytest.approx(sized.summary["annual_cost_usd"], rel=1e-3)
     page = sized.page()
@@ -100,8 +100,8 @@ def test_a_title_that_starts_with_a_vowel_takes_an(tmp_path, monkeypatch):
     monkeypatch.setattr(flow_battery.FlowBattery, "title", "Air store")
     flow, tariff = PLAIN | {"usd_per_kwh": 1, "usd_per_kw": 0}, {"energy_usd_per_kwh": by_hour(0.1, h12_16=0.3)}
     scenario = replay(tmp_path, [100] * 48, tariff=tariff, flow=flow, sizing={"assets": ["flow"]})
-    page = cosim.size(scenario, workers=1).page()
-    assert page.title.startswith("An air store pays") and page.verdict.startswith("Buy an air store")
+    page = size_bound(scenario).page()
+    assert "value of an air store at" in page.title and "the best design is an air store" in page.verdict
 
 
 def test_a_block_that_would_make_energy_is_refused(tmp_path, monkeypatch):

@@ -76,7 +76,7 @@ def test_tank_by_hand():
 
 @given(shares, requests, steps_h)
 def test_tank_keeps_its_limits_and_its_energy_balance(soc, requests_kw, hours):
-    tank = IceTank(capacity_kwh=1000, chiller_kw=120, min_soc=0.05, max_soc=0.95)
+    tank = IceTank(capacity_kwh=1000, chiller_kw=120, min_soc=0.05, max_soc=0.95, standing_loss_per_day=0)
     start, stored_kwh = soc, 0.0
     for request_kw in requests_kw:
         ice_kw = np.clip(request_kw, -tank.max_discharge_kw(soc, hours), tank.max_charge_kw(soc, hours))
@@ -85,6 +85,10 @@ def test_tank_keeps_its_limits_and_its_energy_balance(soc, requests_kw, hours):
         soc = tank.next_soc(soc, ice_kw, hours)
         assert min(0.05, start) - 1e-9 <= soc <= max(0.95, start) + 1e-9
     assert (soc - start) * 1000 == pytest.approx(stored_kwh, abs=1e-6)
+
+
+def test_by_default_an_idle_tank_loses_a_hundredth_a_day():
+    assert IceTank(capacity_kwh=1000, chiller_kw=100).next_soc(1.0, 0.0, 24) == pytest.approx(0.99, abs=1e-4)
 
 
 def test_chiller_by_hand():

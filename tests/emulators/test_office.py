@@ -67,7 +67,9 @@ def test_the_balances_close(hot_days, mpc):
     assert (mpc["battery_soc"].iloc[-1] - 0.5) * 600 == pytest.approx(
         charge_kwh * 0.93 + discharge_kwh / 0.93, abs=1e-6
     )
-    assert (mpc["ice_soc"].iloc[-1] - 0.5) * 4400 == pytest.approx(mpc["ice_kw"].sum() / 4, abs=1e-6)
+    assert (mpc["ice_soc"].iloc[-1] - 0.5) * 4400 == pytest.approx(
+        (mpc["ice_kw"] - mpc["ice_standing_loss_kw"]).sum() / 4, abs=1e-6
+    )
     assert mpc["grid_kw"].to_numpy() == pytest.approx(mpc["building_kw"] + mpc["battery_kw"])
     # What the tank gave, the base chiller was spared; what it took, the ice chiller paid for.
     spared_kw = hot_days.timeseries["baseline"]["chiller_cooling_kw"] - mpc["chiller_cooling_kw"]

@@ -6,13 +6,16 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import size_bound
 
 import cosim
 from cosim.devices.chiller.device import Chiller
 from cosim.inputs.datasets import weather_path
 from cosim.inputs.weather import read_weather
 from cosim.loop.case import Case
+from cosim.studies.pool import Pool
 from cosim.studies.sizing.meter import meter_scenario
+from cosim.studies.sizing.year import Year
 from cosim.timeline import Timeline
 
 YEAR = Timeline(date(2017, 1, 1), 365, 60)
@@ -68,9 +71,10 @@ def test_no_cooling_is_invented(tmp_path):
     table = scenario(tmp_path, {"load_kw": parts()["other_kw"] - 60 * YEAR.times.month.isin([6, 7, 8])})
     with pytest.raises(cosim.InputError, match="shows no cooling"):
         cosim.check(table)
-    chosen = meter_scenario(tmp_path / "meter.csv", TARIFF, "chicago")
-    assert chosen.sizing.assets == ("battery",)
-    assert "shows no cooling" in chosen.description
+    with Pool(1) as pool:
+        year = Year.prepare(meter_scenario(tmp_path / "meter.csv", TARIFF, "chicago"), pool)
+    assert year.settings.assets == ("battery",)
+    assert "shows no cooling" in year.without_ice_because
 
 
 def test_the_chiller_gets_no_more_than_a_meter_with_solar_panels_reads(tmp_path):
@@ -116,5 +120,4 @@ def test_cooling_is_inferred_only_where_something_needs_it(tmp_path):
     columns = {"load_kw": days["other_kw"] + days["chiller_kw"], "cooling_electric_kw": days["chiller_kw"]}
     table = scenario(tmp_path, columns) | {"ice": None, "sizing": {"assets": ["ice"]}}
     assert Case.prepare(cosim.load_scenario(table)).plant.chiller is None
-    assert cosim.size(table, workers=1).timeseries["plan"]["cooling_kw"].max() > 0
-    assert meter_scenario(tmp_path / "meter.csv", TARIFF).sizing.assets == ("battery", "ice")
+    assert size_bound(table).timeseries["plan"]["cooling_kw"].max() > 0

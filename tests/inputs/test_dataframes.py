@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pvlib
 import pytest
+from helpers import size_bound
 
 import cosim
 from cosim import InputError
@@ -35,7 +36,7 @@ FORMS = {
     "two levels of names": LOAD.to_frame().set_axis(pd.MultiIndex.from_tuples([("load", "kW")]), axis=1),
     "two parts": [LOAD[:96], LOAD[96:]],
     "a fixed offset": LOAD.tz_localize("Etc/GMT+6"),
-    "a summer on the wall clock": LOAD.tz_localize("Etc/GMT+6").tz_convert("America/Chicago"),
+    "a summer on the wall clock": LOAD.tz_localize("America/Chicago"),
 }
 
 
@@ -54,7 +55,7 @@ def test_every_form_gives_the_bill_that_is_worked_out_by_hand(form):
 
 
 def test_utc_is_brought_to_the_sites_zone():
-    load = LOAD.tz_localize("Etc/GMT+6").tz_convert("UTC")
+    load = LOAD.tz_localize("America/Chicago").tz_convert("UTC")
     assert cosim.bill(load, TARIFF, site_time_zone="America/Chicago")["total_usd"].sum() == pytest.approx(BILL_USD)
 
 
@@ -83,7 +84,7 @@ def test_the_other_emulators_that_take_a_load(name):
 
 def test_check_and_size():
     assert "5,200 kWh" in cosim.check(LOAD)["Values"]
-    assert cosim.size(LOAD, tariff=TARIFF, workers=1).summary["baseline"]["peak_kw"] == 300
+    assert size_bound(LOAD, tariff=TARIFF).summary["baseline"]["peak_kw"] == 300
 
 
 def test_a_saved_result_outlives_the_cache_and_a_second_run_into_its_own_folder(tmp_path, monkeypatch):

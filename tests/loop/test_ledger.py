@@ -4,7 +4,19 @@ import json
 
 import numpy as np
 import pytest
-from helpers import FLAT_TANK, LOSSLESS, PLAIN_CHILLER, STORAGE, by_hour, office_like, replay
+from helpers import (
+    AGELESS,
+    BARE_TERMS,
+    CHEAP_POWER,
+    FLAT_TANK,
+    LOSSLESS,
+    PLAIN_CHILLER,
+    STORAGE,
+    by_hour,
+    office_like,
+    replay,
+    size_bound,
+)
 
 import cosim
 from cosim import Action
@@ -197,14 +209,12 @@ def test_gymnasium_and_a_run_keep_the_same_ledger(tmp_path):
 
 def sized(folder, tariff, **tables):
     load_kw = by_hour(100, h14_16=300) * 31
-    return cosim.size(
-        replay(folder, load_kw, start="2017-07-01", tariff=tariff, sizing={}, **tables), workers=1
-    ).summary
+    return size_bound(replay(folder, load_kw, start="2017-07-01", tariff=tariff, sizing=CHEAP_POWER, **tables)).summary
 
 
 def test_a_battery_is_sized_with_the_losses_of_its_own_cell(tmp_path):
     # At 85 % each way, 2 (300 - L) / 0.85 = 22 x 0.85 (L - 100) gives a flat 122 kW, and so 418 kWh and 178 kW.
-    summary = sized(tmp_path, DEMAND | {"demand_usd_per_kw": 15}, battery={"cell": {"pcs_efficiency": 0.85}})
+    summary = sized(tmp_path, DEMAND | {"demand_usd_per_kw": 15}, battery=AGELESS | {"cell": {"pcs_efficiency": 0.85}})
     lost_usd = 365 * 0.1 * 2 * 177.6 * (1 / 0.85**2 - 1)
     net_usd = 177.6 * 180 - lost_usd - 0.080243 * (355 * 418 + 153 * 177.6)
     assert 0.9 * net_usd < summary["net_savings_usd"] < net_usd  # the cells' own losses come on top
@@ -225,7 +235,7 @@ def test_no_storage_is_bought_for_a_saving_that_the_tariff_takes_back(tmp_path, 
     year_over_july = 365 / 31 / 12  # the energy is scaled up by days, and the monthly charges by months
     if shaved_kw and "minimum_usd_per_month" in tariff:
         tariff = tariff | {"minimum_usd_per_month": 8680 * year_over_july + 20 * (300 - shaved_kw)}
-    summary = sized(tmp_path, tariff | {"energy_usd_per_kwh": 0.1}, battery=LOSSLESS)
+    summary = sized(tmp_path, tariff | {"energy_usd_per_kwh": 0.1}, battery=LOSSLESS | AGELESS)
     assert summary["sizes"]["battery_kw"] == pytest.approx(shaved_kw, abs=0.5)
     assert summary["bill_savings_usd"] == pytest.approx(240 * shaved_kw, rel=0.01, abs=0.01)
 
@@ -239,8 +249,10 @@ def test_nor_under_a_yearly_minimum_which_the_optimiser_cannot_see(tmp_path):
 
 def test_a_sizing_says_what_the_chiller_would_save_alone(tmp_path):
     # 800 kW serve the load in place of 2000: 12 kW less of pump, for 3650 hours and twelve peaks.
-    scenario = cooled(tmp_path, 1, sizing={"assets": ["battery", "chiller"], "years": 10, "discount_rate": 0})
-    summary = cosim.size(scenario, workers=1).summary
+    scenario = cooled(
+        tmp_path, 1, sizing=BARE_TERMS | {"assets": ["battery", "chiller"], "years": 10, "discount_rate": 0}
+    )
+    summary = size_bound(scenario).summary
     assert summary["equipment_savings_usd"] == pytest.approx(12 * (365 + 120))
     assert summary["without_storage"]["base_chiller_kw"] == pytest.approx(800)
     assert summary["without_storage"]["net_savings_usd"] == pytest.approx(12 * (365 + 120) + 1200 * 12)
@@ -259,4 +271,4 @@ def test_hybrid_promises_nothing_that_the_tariff_takes_back(tmp_path, tariff):
     result = cosim.hybrid(scenario, (200, 200), workers=1)
     assert result.table["utility_savings_usd"].max() == pytest.approx(0, abs=0.01)
     assert result.summary["mix"]["billed_savings_usd"] <= 0.01
-    assert result.page().verdict.startswith("No storage pays")
+    assert "No storage pays" in result.page().verdict

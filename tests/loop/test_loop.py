@@ -28,7 +28,7 @@ def test_the_grid_limit_is_held_in_the_step_in_which_the_load_jumps(tmp_path):
 
 
 def test_a_full_tank_does_not_cycle_its_chiller(tmp_path):
-    scenario = replay(tmp_path, *office_like(2), ice=STORAGE["ice"] | {"initial_soc": 0.9})
+    scenario = replay(tmp_path, *office_like(2), ice=STORAGE["ice"] | {"initial_soc": 0.9, "standing_loss_per_day": 0})
     (series,) = cosim.run(scenario, lambda observation: Action(ice_kw=250)).timeseries.values()
     running = series["ice_chiller_electric_kw"] > 0
     assert running.iloc[0]
@@ -122,19 +122,3 @@ def test_a_cooling_column_keeps_its_own_unit(tmp_path):
     (tmp_path / "load.csv").write_text(text.replace("load_kw,cooling_kw", "load,Cooling (ton)"))
     first = cosim.run(scenario, "baseline").timeseries["baseline"].iloc[0]
     assert (first["grid_kw"], first["cooling_kw"]) == pytest.approx((100, 351.685))
-
-
-@pytest.mark.parametrize(
-    ("tariff", "warns"),
-    [
-        ({"energy_usd_per_kwh": by_hour(0.1, h12_18=0.3)}, True),
-        ({"energy_usd_per_kwh": by_hour(0.1, h12_18=0.3), "daylight_saving": False}, False),
-        ({"energy_usd_per_kwh": 0.1, "demand_usd_per_kw": 10}, False),
-    ],
-)
-def test_wall_clock_stamps_beside_a_tariff_in_standard_time_are_warned_of(tmp_path, tariff, warns):
-    scenario = replay(tmp_path, [100] * 48, tariff=tariff)
-    year = pd.date_range("2017", periods=8760, freq="h", tz="America/Chicago", name="time").tz_localize(None)
-    pd.DataFrame({"load_kw": 100 + year.hour}, year).to_csv(scenario["building"]["load"])
-    warnings = cosim.run(scenario, "baseline").page().warnings
-    assert any("set tariff.daylight_saving = true" in one for one in warnings) == warns

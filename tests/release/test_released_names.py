@@ -90,7 +90,7 @@ def names_by_heading(page):
     found = {}
     for heading, text in re.findall(r"(?ms)^##+ (.*?)\n(.*?)(?=^##|\Z)", page):
         listings = re.findall(r"(?m)^\| (`[^|]*)|^It (?:also )?(?:has|takes) (`.*)|```text\n(\w+\([^`]*)", text)
-        without_defaults = re.sub(r"=('[^']*'|[^,)\n]*)|\]\(.*", "", "\n".join(map("".join, listings)))
+        without_defaults = re.sub(r"=('[^']*'|[^,)\n]*)|\]\(.*|\([^`\n]*\)(?=`)", "", "\n".join(map("".join, listings)))
         names = re.findall(r"(?<![\w-])(?:--)?[a-z][\w-]*", without_defaults)
         found.setdefault(heading.replace("`", ""), set()).update(names)
     return found

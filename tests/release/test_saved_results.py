@@ -44,7 +44,7 @@ def test_its_runs_keep_their_labels_and_its_scenario_runs_again(released):
     saved = cosim.load_result(released / "compare")
     assert list(saved.timeseries) == list(saved.table.index) == ["baseline", "=rule", "mpc:6"]
     assert saved.timeseries["baseline"]["grid_kw"]["2017-07-31 13:00"] == 600
-    assert "the_bill" in saved.figures
+    assert "savings" in saved.figures
     again = cosim.run(saved.scenario, "baseline").table
     assert again["bill_usd"].item() == pytest.approx(saved.table["bill_usd"]["baseline"])
 

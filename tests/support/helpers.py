@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import cosim
+
 ROOT = Path(__file__).parents[2]
 LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1}
 # Draws a fifth of its load, whatever the load or weather.
@@ -18,7 +20,16 @@ PLAIN_CHILLER = {
     "pump_kw_per_kw": 0,
     "tower_fan_kw_per_kw": 0,
 }
-FLAT_TANK = {"charge_effectiveness": [1, 0, 0], "discharge_effectiveness": [1, 0, 0], "rated_hours": 0.5}
+FLAT_TANK = {
+    "charge_effectiveness": [1, 0, 0],
+    "discharge_effectiveness": [1, 0, 0],
+    "rated_hours": 0.5,
+    "standing_loss_per_day": 0,
+}
+AGELESS = {"ageing": "none"}
+# So that the yearly cost of owning is the annuity alone.
+BARE_TERMS = {"upkeep_share": 0, "battery_life_years": 100}
+CHEAP_POWER = BARE_TERMS | {"battery_usd_per_kwh": 355, "battery_usd_per_kw": 153}
 
 
 def by_hour(usual, **spans):
@@ -60,6 +71,11 @@ STORAGE = {
     "battery": {"energy_kwh": 300, "power_kw": 150},
     "ice": {"capacity_kwh": 2000, "chiller_kw": 250},
 }
+
+
+def size_bound(scenario, **options):
+    """The best design with perfect foresight, without the slow search."""
+    return cosim.size(scenario, delivered=False, workers=1, **options)
 
 
 def cosim_command(*arguments, cwd=None):

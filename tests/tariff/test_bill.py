@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import LOSSLESS, by_hour, replay
+from helpers import AGELESS, BARE_TERMS, LOSSLESS, by_hour, replay, size_bound
 
 import cosim
 from cosim.inputs.tariff_source import TariffSource
@@ -46,8 +46,6 @@ def test_demand_is_the_mean_of_its_window():
     ("day", "settings", "dear_hours"),
     [
         (date(2017, 7, 3), {}, range(12, 18)),
-        (date(2017, 7, 3), {"daylight_saving": True}, range(11, 17)),
-        (date(2017, 1, 3), {"daylight_saving": True}, range(12, 18)),
         (date(2017, 7, 4), {"holidays": [date(2017, 7, 4)]}, []),
         (date(2017, 7, 3), {"periods": {"on": ON_PEAK | {"start_hour": 22, "end_hour": 2}}}, [0, 1, 22, 23]),
         (date(2017, 7, 3), {"periods": {"on": ON_PEAK | {"months": [6, 8]}}}, []),
@@ -173,11 +171,11 @@ def test_windows_follow_the_clock_when_the_data_starts_within_one(tmp_path):
     assert cosim.bill(load, {"energy_usd_per_kwh": 0, "demand_usd_per_kw": 1})["total_usd"].sum() == pytest.approx(30)
 
 
-def test_setting_the_steps_of_a_window_takes_effect():
+def test_a_window_of_several_steps_averages_them():
     rates = Tariff(energy_usd_per_kwh=0, demand_usd_per_kw=1).on(Timeline(date(2017, 7, 1), 1, 10))
     grid_kw = np.array([90.0] + [0.0] * 143)
     assert monthly_bill(grid_kw, rates)["peak_kw"].item() == pytest.approx(60)
-    assert monthly_bill(grid_kw, replace(rates, demand_window_steps=3))["peak_kw"].item() == pytest.approx(30)
+    assert monthly_bill(grid_kw, replace(rates, demand_window_minutes=30))["peak_kw"].item() == pytest.approx(30)
 
 
 @pytest.mark.parametrize(
@@ -226,11 +224,17 @@ def test_the_ideal_and_the_mpc_under_a_window_that_splits_steps(tmp_path, step_m
 @pytest.mark.parametrize(("window_minutes", "peak_kw", "battery_kwh"), [(20, 220, 15), (10, 370, 7.5)])
 def test_sizing_under_a_window_that_splits_steps(tmp_path, window_minutes, peak_kw, battery_kwh):
     # A kW costs $100 and saves $120 in its year. The battery runs in each step that the highest window overlaps.
-    battery = {"energy_kwh": 1, "power_kw": 1} | LOSSLESS
-    sizing = {"battery_usd_per_kw": 100, "battery_usd_per_kwh": 1, "years": 1, "discount_rate": 0, "step_minutes": 15}
+    battery = {"energy_kwh": 1, "power_kw": 1} | LOSSLESS | AGELESS
+    sizing = BARE_TERMS | {
+        "battery_usd_per_kw": 100,
+        "battery_usd_per_kwh": 1,
+        "years": 1,
+        "discount_rate": 0,
+        "step_minutes": 15,
+    }
     scenario = one_spike(tmp_path, 15, sizing=sizing | {"max": {"battery_kw": 30}}, battery=battery)
     scenario["tariff"]["demand_window_minutes"] = window_minutes
-    cosim.size(scenario, workers=1).save(tmp_path / "out")
+    size_bound(scenario).save(tmp_path / "out")
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     assert summary["annual_cost_usd"] == pytest.approx(120 * peak_kw + 100 * 30 + battery_kwh, abs=0.5)
 
@@ -256,7 +260,7 @@ def test_coarse_data_understates_demand(tmp_path, step_minutes, settings, is_not
 @pytest.mark.parametrize(
     ("rules", "day", "dear_shares"),
     [
-        (None, date(2017, 3, 20), {11: 1}),
+        (None, date(2017, 3, 20), {12: 1}),
         ("America/Los_Angeles", date(2017, 3, 20), {11: 1}),
         ("Europe/Berlin", date(2017, 3, 20), {12: 1}),
         ("Europe/Berlin", date(2017, 3, 27), {11: 1}),
@@ -274,10 +278,10 @@ def test_daylight_saving_follows_the_zone(tmp_path, kind, rules, day, dear_share
     )
     (tmp_path / "toml").write_text(f"energy_usd_per_kwh = {noon}")
     table = {"energy_usd_per_kwh": noon} if kind == "table" else {"file": tmp_path / kind}
-    tariff, timeline = TariffSource(**table, daylight_saving=True, export_usd_per_kwh=noon), Timeline(day, 1, 60)
+    tariff, timeline = TariffSource(**table, export_usd_per_kwh=noon), Timeline(day, 1, 60)
     rates = tariff.on(timeline, zone=Zone(None, rules, "the test"))
     expected = [dear_shares.get(hour, 0) for hour in range(24)]
     assert list(rates.price_usd_per_kwh) == list(rates.export_usd_per_kwh) == expected
-    words = {None: ["site.time_zone"], "America/Phoenix": ["has no effect"]}.get(rules, [])
-    assert all(word in warning for word, warning in zip(words, rates.warnings, strict=True))
-    assert not TariffSource(**table).on(timeline).warnings
+    assert not rates.warnings
+    standard = TariffSource(**table, daylight_saving=False).on(timeline, zone=Zone(None, rules, "the test"))
+    assert list(standard.price_usd_per_kwh) == noon

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import LOSSLESS, by_hour, cosim_command, office_like, replay, skip_unless_in_ci
+from helpers import CHEAP_POWER, LOSSLESS, by_hour, cosim_command, office_like, replay, size_bound, skip_unless_in_ci
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from PySAM import Utilityrate5
@@ -253,8 +253,8 @@ def test_sizing_prices_demand_at_the_sites_own_tier(tmp_path):
     # The top tier would pay for a battery; the site's own, at $1 per kW, does not.
     (tmp_path / "rate.json").write_text(json.dumps({"flatdemandstructure": [[{"rate": 1, "max": 900}, {"rate": 50}]]}))
     for peak_kw, battery_kw in ((200, 0), (2000, 20)):
-        sizing = {"max": {"battery_kw": 20}}
+        sizing = CHEAP_POWER | {"max": {"battery_kw": 20}}
         scenario = replay(
             tmp_path, by_hour(100, h14_15=peak_kw), tariff={"file": str(tmp_path / "rate.json")}, sizing=sizing
         )
-        assert cosim.size(scenario, workers=1).sizes["battery_kw"] == pytest.approx(battery_kw, abs=0.01)
+        assert size_bound(scenario).sizes["battery_kw"] == pytest.approx(battery_kw, abs=0.01)

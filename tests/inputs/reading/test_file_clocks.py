@@ -169,12 +169,12 @@ def test_the_meters_offsets_give_the_site_its_zone(tmp_path):
     assert months["total_usd"].sum() == pytest.approx(KWH[14] + KWH[38])
 
 
-def test_utc_at_a_site_of_unknown_zone_is_warned_of(tmp_path):
+def test_utc_beside_a_local_file_at_a_site_of_unknown_zone_is_asked_about(tmp_path):
     prices = dear_at(tmp_path, 20, "time,price", "{t:%FT%H:%M}Z,{v}")
-    result = cosim.run(scenario(tmp_path, {}, {"price_file": prices}), "baseline")
-    for warnings in (result.summary["warnings"], result.page().warnings):
-        assert any("in UTC" in one and "site.time_zone" in one for one in warnings)
-    assert any("site_time_zone" in one for one in cosim.bill(tmp_path / "meter.csv", prices).attrs["warnings"])
+    with pytest.raises(cosim.InputError, match=r"in UTC.*Set site\.time_zone"):
+        cosim.run(scenario(tmp_path, {}, {"price_file": prices}), "baseline")
+    with pytest.raises(cosim.InputError, match="Set site_time_zone"):
+        cosim.bill(tmp_path / "meter.csv", prices)
 
 
 def test_a_tariffs_daylight_saving_follows_the_site(tmp_path):
@@ -231,9 +231,9 @@ def test_whole_days_of_standard_time_on_a_wall_clock_are_not_hour_ending(tmp_pat
 
 def test_a_lone_summer_offset_is_warned_of_where_the_clock_matters(tmp_path):
     meter = write(tmp_path, hourly(form="{t:%FT%H:%M}+02:00,{v}"))
-    for follows in (False, True):
-        warnings = cosim.bill(meter, {"energy_usd_per_kwh": 1}, daylight_saving=follows).attrs["warnings"]
-        assert any("If it is summer time" in warning for warning in warnings) == follows
+    assert cosim.bill(meter, {"energy_usd_per_kwh": 1}).attrs["warnings"] == []
+    prices = write(tmp_path, hourly(header="time (UTC),price ($/kWh)", times=HOURS - 2 * HOUR), "prices.csv")
+    assert any("If it is summer time" in warning for warning in cosim.bill(meter, prices).attrs["warnings"])
 
 
 def test_clocks_that_change_on_other_days_than_the_sites_are_warned_of(tmp_path):

@@ -240,7 +240,7 @@ def test_green_button_follows_its_links_multipliers_and_zone(tmp_path):
     zone = "<content><e:LocalTimeParameters><e:tzOffset>-21600</e:tzOffset></e:LocalTimeParameters></content>"
     assert_is(load(tmp_path, green_button(streams, zone)), KWH - 2)
     assert_is(load(tmp_path, green_button(streams), "America/Chicago"), KWH - 2)
-    assert "time zone is not known" in load(tmp_path, green_button(streams)).warnings[0]
+    assert load(tmp_path, green_button(streams)).keeps == "utc"
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import cosim
 from cosim.inputs.site_parts import Ev
 from cosim.studies.hybrid.annual import annual_table, most_reduction_kw, sizes_for_reductions
+from cosim.studies.hybrid.costs import Costs
 from cosim.studies.hybrid.keys import Hybrid
 from cosim.studies.hybrid.limits import hybrid_efficiency, longest_shaving_hours, shifting_pays
 from cosim.studies.hybrid.mix import against_lp, dispatch_series
@@ -20,6 +21,7 @@ from cosim.tariff.tariff import Tariff
 from cosim.timeline import Timeline
 
 THESIS = Hybrid()
+COSTS = Costs.of(cosim.load_scenario("supermarket-phoenix"))
 ALL_HOURS = {"energy_usd_per_kwh": 0.12, "demand_usd_per_kw": 15}
 ON_PEAK = {"energy_usd_per_kwh": 0.12, "periods": {"on": {"start_hour": 12, "end_hour": 18, "demand_usd_per_kw": 15}}}
 TOU = {"energy_usd_per_kwh": by_hour(0.1, h12_18=0.3)}
@@ -72,7 +74,7 @@ def test_the_lowest_level_by_hand(battery_kwh, thermal_kwh, tariff, level_kw):
 
 def test_a_years_figures_by_hand():
     # Each day the tank gives its 60 kWh and the battery 40, at 30 and 20 kW.
-    row = annual_table(site(PEAK[0] * 15, PEAK[1] * 15), Stores.of(40, 60, THESIS)).iloc[0]
+    row = annual_table(site(PEAK[0] * 15, PEAK[1] * 15), Stores.of(40, 60, THESIS), 1, COSTS).iloc[0]
     utility_usd = 50 * 15 - 3000 * (1 / 0.9 - 1) * 0.12
     assert row["utility_savings_usd"] == pytest.approx(utility_usd, abs=0.5)
     assert row["annualised_savings_usd"] == pytest.approx(utility_usd - 30000 * 0.11683, abs=0.5)
@@ -84,7 +86,7 @@ def test_a_years_figures_by_hand():
 def test_shifting_by_hand():
     shifted, stores = site(*PEAK, TOU), Stores.of(40, 500, THESIS)
     expected_usd = 2 * (40 + 60) * (0.3 - 0.1 / 0.9)
-    assert annual_table(shifted, stores)["utility_savings_usd"][0] == pytest.approx(expected_usd)
+    assert annual_table(shifted, stores, 1, COSTS)["utility_savings_usd"][0] == pytest.approx(expected_usd)
     assert dispatch_series(shifted, stores)[1] == pytest.approx(expected_usd)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from clusters import cluster
-from helpers import PLAIN_CHILLER, by_hour, cosim_command, office_like, replay
+from helpers import AGELESS, CHEAP_POWER, PLAIN_CHILLER, by_hour, cosim_command, office_like, replay
 
 import cosim
 from cosim.studies.pool import Pool
@@ -29,14 +29,16 @@ def test_from_a_meter_file_to_a_design_that_compare_runs_again(tmp_path):
     replay(tmp_path, office_like(16)[0], start="2017-07-03")
     (tmp_path / "tariff.toml").write_text("energy_usd_per_kwh = 0.1\ndemand_usd_per_kw = 25\n")
     options = "--set", "sizing.most_runs=4", "--set", "period.start=2017-07-12", "--set", "period.days=7"
-    done = cosim_command("size", "load.csv", "--tariff", "tariff.toml", "--delivered", *options, cwd=tmp_path)
+    options += "--set", "sizing.battery_usd_per_kw=153"
+    done = cosim_command("size", "load.csv", "--tariff", "tariff.toml", *options, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     out = tmp_path / "results" / "load-size"
     summary = json.loads((out / "summary.json").read_text())
     delivered, tried = summary["delivered"], summary["delivered"]["tried"]
     assert [row["round"] for row in tried] == [0, 1, 1, 2, 2]
-    assert tried[1]["sizes"] == summary["sizes"]
-    assert 0 < delivered["npv_usd"] == max(row["npv_usd"] for row in tried) < summary["npv_usd"]
+    assert tried[1]["sizes"] == summary["promised"]["sizes"]
+    assert all(summary[key] == delivered[key] for key in ("sizes", "npv_usd", "capital_usd", "cash_flow"))
+    assert 0 < delivered["npv_usd"] == max(row["npv_usd"] for row in tried) < summary["promised"]["npv_usd"]
     assert delivered["battery_life_years"] <= 15
     flow = pd.read_csv(out / "cash-flow.csv")
     assert (flow["net_usd"] / 1.05 ** flow["year"]).sum() == pytest.approx(delivered["npv_usd"])
@@ -49,12 +51,12 @@ def test_from_a_meter_file_to_a_design_that_compare_runs_again(tmp_path):
 
 @pytest.mark.slow
 def test_a_longer_search_keeps_the_years_that_it_has_run_unless_a_price_changes_them(tmp_path):
-    scenario = replay(tmp_path, office_like(9)[0], battery={"ageing": {}}, **ONE_WEEK)
+    scenario = replay(tmp_path, office_like(9)[0], sizing=CHEAP_POWER, **ONE_WEEK)
     kept = set()
 
     def new_years(**keys):
         overrides = {f"sizing.{key}": value for key, value in keys.items()}
-        result = cosim.size(scenario, delivered=True, overrides=overrides, out=tmp_path / "out", workers=1)
+        result = cosim.size(scenario, overrides=overrides, out=tmp_path / "out", workers=1)
         new = set((tmp_path / "out").glob(".cosim-cases/*/*")) - kept
         kept.update(new)
         assert len(result.summary["delivered"]["tried"]) == 1 + keys["most_runs"]  # buying nothing needs no run
@@ -69,12 +71,20 @@ def test_a_longer_search_keeps_the_years_that_it_has_run_unless_a_price_changes_
 def test_a_peak_that_no_controller_can_foresee_is_not_worth_a_battery(tmp_path):
     # The one peak comes in the first hour, before anything is known of the load.
     load_kw = [300] + [100] * 71
-    scenario = replay(tmp_path, load_kw, tariff=TARIFF, battery={"initial_soc": 0}, sizing={"most_runs": 2})
+    scenario = replay(
+        tmp_path, load_kw, tariff=TARIFF, battery={"initial_soc": 0}, sizing=CHEAP_POWER | {"most_runs": 2}
+    )
     with cluster(tmp_path, workers=1) as (address, _):
-        result = cosim.size(scenario, delivered=True, scheduler=address, workers=1)
+        result = cosim.size(scenario, scheduler=address, workers=1)
     delivered = result.summary["delivered"]
-    assert result.summary["npv_usd"] > 0 > delivered["at_promised_sizes"]["npv_usd"]
-    assert delivered["npv_usd"] == result.sizes["battery_kwh"] == 0
+    assert result.summary["promised"]["npv_usd"] > 0 > delivered["at_promised_sizes"]["npv_usd"]
+    assert (
+        delivered["npv_usd"]
+        == result.summary["npv_usd"]
+        == result.scenario.battery.energy_kwh
+        == result.sizes["battery_kwh"]
+        == 0
+    )
     assert "nothing" in result.page().verdict.lower()
 
 
@@ -83,10 +93,10 @@ def test_a_choice_that_fails_at_the_finer_step_is_not_recommended(tmp_path):
     # Hourly means show a peak of two hours. But a spike sets the bill, at midnight, when the battery starts empty.
     day_kw = np.repeat(by_hour(100.0, h14_16=200), 4)
     day_kw[:4] = 400, 0, 0, 0
-    sizing = {"most_runs": 1, "max": {"battery_kw": 20}}
+    sizing = CHEAP_POWER | {"step_minutes": 60, "most_runs": 1, "max": {"battery_kw": 20}}
     scenario = replay(tmp_path, np.tile(day_kw, 9), step_minutes=15, sizing=sizing, **ONE_WEEK)
-    scenario["battery"] = {"initial_soc": 0}
-    delivered = cosim.size(scenario, delivered=True, workers=1).summary["delivered"]
+    scenario["battery"] = AGELESS | {"initial_soc": 0}
+    delivered = cosim.size(scenario, workers=1).summary["delivered"]
     confirmation = delivered["confirmation"]
     assert (confirmation["step_minutes"], delivered["search_step_minutes"]) == (15, 60)
     assert confirmation["search_npv_usd"] == delivered["tried"][1]["npv_usd"] > 0
@@ -96,7 +106,7 @@ def test_a_choice_that_fails_at_the_finer_step_is_not_recommended(tmp_path):
 
 @pytest.fixture(scope="module")
 def planner(tmp_path_factory):
-    scenario = replay(tmp_path_factory.mktemp("week"), office_like(7)[0], tariff=TARIFF, sizing={})
+    scenario = replay(tmp_path_factory.mktemp("week"), office_like(7)[0], tariff=TARIFF, sizing=CHEAP_POWER)
     year = prepared(scenario)
     foresight, best = cheapest(year, 0.0, 0.0, 1, lambda: None)
     return foresight, np.array(list(best.sizes.values())), baseline_design(year).figures["annual_cost_usd"]
@@ -167,15 +177,14 @@ def test_the_other_years_of_a_file_give_the_range(tmp_path):
 
 
 def test_a_cluster_without_a_search_is_refused():
-    with pytest.raises(cosim.InputError, match="Add --delivered"):
-        cosim.size("size-chicago", scheduler="tcp://127.0.0.1:1")
+    with pytest.raises(cosim.InputError, match="--foresight runs no search"):
+        cosim.size("size-chicago", delivered=False, scheduler="tcp://127.0.0.1:1")
 
 
 @pytest.mark.parametrize("days_before", [0, 2])
 def test_history_that_a_file_lacks_is_the_end_of_its_year(tmp_path, days_before):
     days = np.arange(-days_before, 365)
-    building = {"repeat_history": True}
-    scenario = replay(tmp_path, np.repeat(100 + days, 24), history_days=days_before, building=building)
+    scenario = replay(tmp_path, np.repeat(100 + days, 24), history_days=days_before)
     scenario["period"]["history_days"] = 5
     seen = []
 
@@ -192,7 +201,7 @@ def test_the_files_of_a_validated_meter_hold_the_chiller_that_the_report_recomme
     # Hourly means hide a quarter-hour spike, so 400 kW are promised and 1,170 kW are the first to hold.
     replay(tmp_path, [500] * 192, np.tile([1000, 200, 200, 200], 48), step_minutes=15)
     keys = {"chiller": PLAIN_CHILLER, "building.peak_cooling_kw": 1500, "sizing.step_minutes": 60}
-    options = {"assets": ["chiller"], "validate": True, "out": tmp_path / "out", "workers": 1}
+    options = {"assets": ["chiller"], "delivered": False, "validate": True, "out": tmp_path / "out", "workers": 1}
     cosim.size(tmp_path / "load.csv", tariff=TARIFF, overrides=keys | {"period.step_minutes": 15}, **options)
     assert cosim.load_scenario(tmp_path / "out" / "scenario.toml").chiller.capacity_kw == pytest.approx(1170, abs=1)
     assert pd.read_csv(tmp_path / "out" / "cash-flow.csv")["capital_usd"][0] == pytest.approx(120 * 330, abs=120)
@@ -200,5 +209,5 @@ def test_the_files_of_a_validated_meter_hold_the_chiller_that_the_report_recomme
 
 def test_a_loser_is_not_bought_for_a_limit_that_never_binds_or_for_no_co2(tmp_path):
     tables = {"site": {"grid_limit_kw": 900}, "emissions": {"usd_per_tonne": 50}, "battery": {"initial_soc": 0}}
-    scenario = replay(tmp_path, [300] + [100] * 71, tariff=TARIFF, sizing={}, **tables)
-    assert cosim.size(scenario, validate=True, workers=1).page().verdict.startswith("Do not buy")
+    scenario = replay(tmp_path, [300] + [100] * 71, tariff=TARIFF, sizing={"most_runs": 1}, **tables)
+    assert "Buy nothing: no size that was tried pays" in cosim.size(scenario, workers=1).page().verdict

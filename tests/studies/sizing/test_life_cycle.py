@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import FLAT_TANK, LOSSLESS, PLAIN_CHILLER, by_hour, replay
+from helpers import AGELESS, BARE_TERMS, FLAT_TANK, LOSSLESS, PLAIN_CHILLER, by_hour, replay, size_bound
 
 import cosim
 from cosim.studies.pool import Pool
@@ -10,10 +10,16 @@ from cosim.studies.sizing.keys import Sizing
 from cosim.studies.sizing.year import Year
 
 NOTHING = Purchase(0, 0)
-PRICES = {"battery_usd_per_kwh": 300, "battery_usd_per_kw": 100, "years": 10, "discount_rate": 0, "gap": 1e-7}
+PRICES = BARE_TERMS | {
+    "battery_usd_per_kwh": 300,
+    "battery_usd_per_kw": 100,
+    "years": 10,
+    "discount_rate": 0,
+    "gap": 1e-7,
+}
 
 
-def daily_peak(folder, battery=LOSSLESS, **sizing):
+def daily_peak(folder, battery=LOSSLESS | AGELESS, **sizing):
     """200 kWh and 100 kW take off the whole peak, cost $70,000 and save $12,000 a year. No more can be saved."""
     tariff = {"energy_usd_per_kwh": 0.1, "demand_usd_per_kw": 10}
     load_kw = by_hour(200 - 200 / 22, h14_16=300) * 7
@@ -43,14 +49,14 @@ def test_the_internal_rate_by_hand(net_usd, rate):
 
 
 def test_payback_waits_until_a_replacement_is_paid_for_too():
-    terms = Sizing(years=6, discount_rate=0)
+    terms = Sizing(years=6, discount_rate=0, upkeep_share=0)
     flow = cash_flow(terms, 50, Purchase(75, 75, 100, life_years=3), NOTHING)
     assert list(flow["cumulative_present_usd"]) == pytest.approx([-75, -25, 25, -25, 25, 75, 125])
     assert measures(terms, flow)["discounted_payback_years"] == pytest.approx(3.5)
 
 
 def test_payback_within_a_last_part_year():
-    terms = Sizing(years=1.5, discount_rate=0)
+    terms = Sizing(years=1.5, discount_rate=0, upkeep_share=0)
     flow = cash_flow(terms, 100, Purchase(140, 140), NOTHING)
     assert measures(terms, flow)["discounted_payback_years"] == pytest.approx(1.4)
 
@@ -62,7 +68,8 @@ def test_a_replacement_within_a_year_is_shared_between_its_ends():
 
 
 def test_plain_terms_give_the_annuity_formula_for_a_part_year_too():
-    assert annuity_usd(Sizing(years=7.5, discount_rate=0.08), Purchase(1, 1)) == pytest.approx(0.08 / (1 - 1.08**-7.5))
+    terms = Sizing(years=7.5, discount_rate=0.08, upkeep_share=0)
+    assert annuity_usd(terms, Purchase(1, 1)) == pytest.approx(0.08 / (1 - 1.08**-7.5))
 
 
 @pytest.mark.parametrize(
@@ -78,14 +85,14 @@ def test_plain_terms_give_the_annuity_formula_for_a_part_year_too():
     ],
 )
 def test_the_terms_decide_whether_a_battery_is_bought(tmp_path, terms, npv_usd):
-    summary = cosim.size(daily_peak(tmp_path, **terms), workers=1).summary
+    summary = size_bound(daily_peak(tmp_path, **terms)).summary
     assert summary["sizes"]["battery_kwh"] == pytest.approx(200 if npv_usd else 0, abs=0.1)
     assert summary["npv_usd"] == pytest.approx(npv_usd, abs=20)
     assert [row["npv_usd"] for row in summary["alternatives"]] == pytest.approx([0, npv_usd], abs=20)
 
 
 def test_what_the_npv_is_sensitive_to_by_hand(tmp_path):
-    summary = cosim.size(daily_peak(tmp_path), workers=1).summary
+    summary = size_bound(daily_peak(tmp_path)).summary
     swings = {row["name"]: (row["low_npv_usd"], row["high_npv_usd"]) for row in summary["sensitivity"]}
     assert next(iter(swings)) == "Demand charges"
     assert swings["Demand charges"] == pytest.approx((26_000, 74_000), abs=20)
@@ -97,7 +104,7 @@ def test_what_the_npv_is_sensitive_to_by_hand(tmp_path):
 
 def test_fade_takes_its_share_of_the_peak_that_is_shaved(tmp_path):
     battery = LOSSLESS | {"ageing": {"chemistry": "lfp"}}
-    summary = cosim.size(daily_peak(tmp_path, battery, max={"battery_kwh": 200}), workers=1).summary
+    summary = size_bound(daily_peak(tmp_path, battery, max={"battery_kwh": 200})).summary
     assert summary["sizes"]["battery_kwh"] == pytest.approx(200)
     assert summary["cash_flow"][10]["battery_health"] < 0.93
     # Two hours of the capacity that is left, or else the inverter, set what comes off the peak.
@@ -110,7 +117,7 @@ def test_a_fading_battery_is_bought_large_enough_to_hold_a_grid_limit_to_the_end
     scenario = daily_peak(tmp_path, LOSSLESS | {"ageing": {}}, battery_usd_per_kwh=900) | {
         "site": {"grid_limit_kw": 250}
     }
-    summary = cosim.size(scenario, workers=1).summary
+    summary = size_bound(scenario).summary
     assert summary["sizes"]["battery_kwh"] * summary["cash_flow"][-1]["battery_health"] == pytest.approx(100, rel=0.02)
 
 
@@ -121,7 +128,7 @@ def test_each_subset_of_the_assets_by_hand(tmp_path):
     load_kw, cooling_kw = by_hour(200 - 200 / 22, h14_16=300) * 7, by_hour(0, h14_16=500) * 7
     scenario |= replay(tmp_path, load_kw, cooling_kw, tariff=scenario["tariff"], chiller=PLAIN_CHILLER)
     scenario["ice"] = FLAT_TANK | {"chiller_cop": 5}
-    rows = cosim.size(scenario, workers=1).summary["alternatives"]
+    rows = size_bound(scenario).summary["alternatives"]
     assert [row["assets"] for row in rows] == [[], ["battery"], ["ice"], ["battery", "ice"]]
     assert [row["npv_usd"] for row in rows] == pytest.approx([0, 50_000, 80_000, 80_000], abs=50)
 
@@ -137,17 +144,29 @@ def test_a_year_from_mid_month_pays_twelve_demand_charges(tmp_path):
 
 def test_a_grid_limit_that_never_binds_changes_nothing(tmp_path):
     scenario = daily_peak(tmp_path, LOSSLESS | {"ageing": {}}, gap=1e-4)
-    free, limited = (cosim.size(scenario | {"site": site}, workers=1) for site in ({}, {"grid_limit_kw": 5000}))
+    free, limited = (size_bound(scenario | {"site": site}) for site in ({}, {"grid_limit_kw": 5000}))
     assert limited.sizes == pytest.approx(free.sizes, rel=0.005)
 
 
 @pytest.mark.parametrize(("most_kwh", "note"), [(80, "has no room for one step of 90"), (170, "reaches its limit")])
 def test_a_limit_between_two_steps_is_named(tmp_path, most_kwh, note):
     scenario = daily_peak(tmp_path, steps={"battery_kwh": 90}, max={"battery_kwh": most_kwh})
-    assert any(f"Battery kWh {note}" in one for one in cosim.size(scenario, workers=1).summary["notes"])
+    assert any(f"Battery kWh {note}" in one for one in size_bound(scenario).summary["notes"])
 
 
 @pytest.mark.slow
 def test_a_sweep_of_sizings_compares_the_bill_with_the_annuity(tmp_path):
-    result = cosim.sweep(daily_peak(tmp_path), {"sizing.battery_usd_per_kwh": [300, 400]}, study="size", workers=1)
+    result = cosim.sweep(
+        daily_peak(tmp_path),
+        {"sizing.battery_usd_per_kwh": [300, 400]},
+        study="size",
+        options={"delivered": False},
+        workers=1,
+    )
     assert result.differences["difference"].abs().max() == pytest.approx(200 * 100 / 10, abs=5)
+
+
+def test_the_fixed_cost_that_a_purchase_can_bear_by_hand(tmp_path):
+    # Each dollar of it earns 30 cents of credit, and costs 2 cents of upkeep for ten years.
+    summary = size_bound(daily_peak(tmp_path, investment_credit=0.3, upkeep_share=0.02)).summary
+    assert summary["bearable_fixed_cost_usd"] == pytest.approx(57_000 / 0.9, abs=25)

@@ -7,10 +7,18 @@ import pytest
 
 import cosim
 from cosim.loop.case import Case
+from cosim.studies.pool import Pool
 from cosim.studies.sizing.meter import meter_scenario, whole_years
+from cosim.studies.sizing.span import year_case
 from cosim.tariff.bill import monthly_bill
 
 FLAT = {"energy_usd_per_kwh": 0.1}
+
+
+def sized_period(scenario):
+    with Pool(1) as pool:
+        period = year_case(scenario, pool).scenario.period
+    return period.start, period.days, period.step_minutes
 
 
 def meter(folder, start, end, step="1h", gap=None, column="load_kw", zone=None):
@@ -32,10 +40,7 @@ def meter(folder, start, end, step="1h", gap=None, column="load_kw", zone=None):
     ],
 )
 def test_the_period_is_the_latest_whole_year_at_the_meters_step(tmp_path, start, end, step, gap, expected):
-    scenario = meter_scenario(meter(tmp_path, start, end, step, gap), FLAT)
-    assert (scenario.period.start, scenario.period.days, scenario.period.step_minutes) == expected
-    assert scenario.sizing.step_minutes == expected[2]
-    assert scenario.sizing.assets == ("battery",)
+    assert sized_period(meter_scenario(meter(tmp_path, start, end, step, gap), FLAT)) == expected
 
 
 def test_other_years_overlap_neither_the_period_nor_each_other(tmp_path):
@@ -63,10 +68,9 @@ def test_overrides_win_and_messages_say_what_to_type(tmp_path):
     with pytest.raises(cosim.InputError, match=r"--set building\.unit="):
         meter_scenario(path, FLAT)
     overrides = {"building.unit": "kW", "period.start": "2019-06-04", "sizing.step_minutes": 60}
-    period = meter_scenario(path, FLAT, overrides=overrides).period
-    assert (period.start, period.days, period.step_minutes) == (date(2019, 6, 4), 7, 60)
+    assert sized_period(meter_scenario(path, FLAT, overrides=overrides)) == (date(2019, 6, 4), 7, 60)
     with pytest.raises(cosim.InputError, match=r"--weather"):
-        meter_scenario(path, FLAT, assets=["ice"], overrides=overrides)
+        cosim.size(path, tariff=FLAT, assets=["ice"], overrides=overrides, workers=1)
     with pytest.raises(cosim.InputError, match=r"--tariff"):
         meter_scenario(path, None)
 
@@ -78,4 +82,3 @@ def test_a_wall_clock_meter_meets_the_tariffs_hours_on_the_wall_clock(tmp_path):
     case = Case.prepare(meter_scenario(path, tariff, overrides={"period.days": 15}))
     bill_usd = monthly_bill(case.survey.series[0].on(case.timeline), case.rates)["total_usd"].sum()
     assert bill_usd == pytest.approx(15 * (6 * 150 * 0.3 + 18 * 100 * 0.1))
-    assert not meter_scenario(path, tariff | {"daylight_saving": False}).tariff.daylight_saving

@@ -2,25 +2,31 @@ import json
 
 import numpy as np
 import pytest
-from helpers import LOSSLESS, by_hour, replay
+from helpers import AGELESS, BARE_TERMS, LOSSLESS, by_hour, replay, size_bound
 
 import cosim
 from cosim.report.charts import new_figure
 from cosim.report.page import Page, Part, Table
 from cosim.studies.sizing.report.months import month_parts
-from cosim.studies.sizing.report.options import simpler_option_note
+from cosim.studies.sizing.report.options import simpler_option_sentence
 from cosim.studies.sizing.report.recommendation import verdict
-from cosim.studies.sizing.report.search import search_parts, search_warnings
+from cosim.studies.sizing.report.search import search_parts
 
 # A kW off the two-hour peak saves 12 x $10 and costs 2 x $300 + $100. The load is flat at 200 kW.
 DAY_KW = by_hour(200 - 200 / 22, h14_16=300)
-TERMS = {"years": 10, "discount_rate": 0, "gap": 1e-7, "battery_usd_per_kwh": 300, "battery_usd_per_kw": 100}
+TERMS = BARE_TERMS | {
+    "years": 10,
+    "discount_rate": 0,
+    "gap": 1e-7,
+    "battery_usd_per_kwh": 300,
+    "battery_usd_per_kw": 100,
+}
 A4_WIDTH_PX = (210 - 2 * 14) / 25.4 * 96
 
 
 def daily_peak(folder, load_kw=DAY_KW * 4, sizing=None, **tables):
     tariff = {"energy_usd_per_kwh": 0.1, "demand_usd_per_kw": 10}
-    tables = {"tariff": tariff, "battery": LOSSLESS, "sizing": TERMS | (sizing or {})} | tables
+    tables = {"tariff": tariff, "battery": LOSSLESS | AGELESS, "sizing": TERMS | (sizing or {})} | tables
     return replay(folder, load_kw, start="2017-07-30", **tables)
 
 
@@ -36,7 +42,7 @@ def part(page, title):
 def sized(tmp_path_factory):
     sizing = {"assets": ["battery", "ice"], "ice_usd_per_kwh": 1000}
     scenario = daily_peak(tmp_path_factory.mktemp("site"), sizing=sizing, cooling_kw=[20] * 96)
-    return cosim.size(scenario, workers=1)
+    return size_bound(scenario)
 
 
 def test_the_assumptions_give_the_share_of_wear_that_the_runs_pay(tmp_path):
@@ -59,20 +65,21 @@ def test_a_period_that_leaves_out_days_of_the_file_says_so(tmp_path, study):
     assert "holds more" not in note(9)
 
 
-def test_the_recommendation_and_the_options_by_hand(sized):
+def test_the_bound_and_the_options_by_hand(sized):
     page = sized.page()
-    assert page.verdict == (
-        "Buy a battery (200 kWh, 100 kW) for $70,000: assuming perfect foresight of the load, it saves $12,000 on the "
-        "first year's bills, pays back with interest in 5.8 years and has a net present value (NPV) of $50,000 over "
-        "10 years."
+    assert page.verdict.startswith("This rests on only 4 days of load")
+    assert page.verdict.endswith(
+        "With perfect foresight of the load, the best design is a battery (200 kWh, 100 kW) for $70,000: it saves "
+        "$12,000 on the first year's bills, pays back with interest in 5.8 years and has a net present value (NPV) of "
+        "$50,000 over 10 years. This is an upper bound and no recommendation, since a real controller saves less."
     )
+    assert "buy" not in f"{page.title} {page.verdict}".lower()
     assert cells(page.table)["Net present value $"] == {
         "Nothing": "0",
         "Battery only": "50,000",
         "Ice only": "0",
         "Battery and ice": "50,000",
     }
-    assert any("last all 10 years without fading" in warning for warning in page.warnings)
     flow = cells(part(page, "The cash flow").table)
     assert [flow[year]["Running total"] for year in ("0", "5", "6", "10")] == ["-70,000", "-10,000", "2,000", "50,000"]
     swings = {row[0]: row[2::2] for row in part(page, "What the answer is most sensitive to").table.rows}
@@ -81,17 +88,18 @@ def test_the_recommendation_and_the_options_by_hand(sized):
 
 
 def test_an_asset_that_adds_next_to_nothing_is_pointed_out(sized):
-    assert simpler_option_note(sized.summary) == []
-    both = sized.summary | {"sizes": sized.sizes | {"ice_kwh": 30, "ice_chiller_kw": 9}}
-    assert simpler_option_note(both | {"npv_usd": 60000}) == []
-    assert "Battery only is simpler" in simpler_option_note(both | {"npv_usd": 50300})[0]
+    def with_ice(npv_usd):
+        both = {"sizes": sized.sizes | {"ice_kwh": 30, "ice_chiller_kw": 9}, "npv_usd": npv_usd}
+        return simpler_option_sentence(sized.summary | {"promised": both})
+
+    assert simpler_option_sentence(sized.summary) == with_ice(60000) == ""
+    assert "Battery only is simpler" in with_ice(50300)
 
 
 def test_the_assumptions_and_the_cash_flow_follow_the_terms(tmp_path):
     terms = {"investment_credit": 0.5, "upkeep_share": 0.01, "battery_life_years": 8, "price_escalation": 0.02}
-    page = cosim.size(daily_peak(tmp_path, sizing=terms), workers=1).page()
+    page = size_bound(daily_peak(tmp_path, sizing=terms)).page()
     assert "for $70,000 (before an investment credit of $35,000)" in page.verdict
-    assert not any("without fading" in warning for warning in page.warnings)
     facts = dict(part(page, "Assumptions").table.rows)
     assert "every 8 years, at $300 per kWh" in facts["Battery life"]
     assert all(words in facts["Terms"] for words in ("rises by 2 %", "Upkeep is 1 %", "returns 50 %"))
@@ -105,9 +113,13 @@ def test_the_assumptions_and_the_cash_flow_follow_the_terms(tmp_path):
 
 def test_a_design_that_loses_money_is_never_simply_recommended(tmp_path):
     dear = {"battery_usd_per_kwh": 1000}
-    assert cosim.size(daily_peak(tmp_path, sizing=dear), workers=1).page().verdict.startswith("Buy nothing")
-    held = cosim.size(daily_peak(tmp_path, sizing=dear, site={"grid_limit_kw": 250}), workers=1).page()
-    assert "only to hold the grid limit of 250 kW, since it loses money" in held.verdict
+    assert (
+        size_bound(daily_peak(tmp_path, sizing=dear))
+        .page()
+        .verdict.endswith("even with perfect foresight of the load.")
+    )
+    held = size_bound(daily_peak(tmp_path, sizing=dear, site={"grid_limit_kw": 250})).page()
+    assert "loses money, and is chosen only to hold the grid limit of 250 kW" in held.verdict
     assert cells(held.table)["Limits broken"] == {"Nothing": "grid limit", "Battery only": "none"}
 
 
@@ -115,14 +127,14 @@ def test_a_peak_that_the_controller_misses_shows_in_its_month(tmp_path):
     # On the last day the peak goes on after its usual two hours have emptied the battery.
     load_kw = DAY_KW * 10 + by_hour(DAY_KW[0], h14_18=300)
     scenario = daily_peak(tmp_path, load_kw, {"max": {"battery_kwh": 100}, "battery_usd_per_kwh": 200}, history_days=7)
-    page = cosim.size(scenario, validate=True, workers=1).page()
+    page = size_bound(scenario, validate=True).page()
     months = part(page, "Promised against delivered")
     assert "The worst month is Aug 2017" in months.text
     assert "Demand, all hours" in months.text
     # With foresight, 100 kWh take 50 kW off July's two hours and 25 kW off August's four.
     charges = cells(part(page, "Promised against delivered, by charge").table)
     assert charges["Demand, all hours"]["Promised $"] == "750"
-    assert "under a real controller" in page.verdict
+    assert "Under a real controller it" in page.verdict
 
 
 def test_the_shortfall_by_month_and_by_charge_by_hand():
@@ -152,7 +164,7 @@ def searched(summary, npvs_usd, best_kwh, **more):
     tried = {
         kwh: summary
         | {"sizes": summary["baseline"]["sizes"] | {"battery_kwh": kwh, "battery_kw": kwh / 2}}
-        | {"npv_usd": npv_usd, "promised_npv_usd": 250 * kwh, "round": 1}
+        | {"npv_usd": npv_usd, "bearable_fixed_cost_usd": npv_usd, "promised_npv_usd": 250 * kwh, "round": 1}
         for kwh, npv_usd in npvs_usd.items()
     }
     figures = {
@@ -175,14 +187,15 @@ def test_the_search_shows_both_sizes_the_flatness_and_the_range(sized):
     summary = searched(sized.summary, npvs_usd, 100, repeats=[repeat], npv_range_usd=[-500, 20000])
     sentence = verdict(sized.scenario, summary)
     assert sentence.startswith("Buy a battery (100 kWh, 50 kW)")
-    assert sentence.endswith("of $20,000 over 10 years, where perfect foresight promises $25,000.")
+    assert "of $20,000 over 10 years, where perfect foresight promises $25,000." in sentence
+    assert "ranges from -$500 to $20,000, so it may lose money" in sentence
+    assert sentence.endswith("the purchase can bear $20,000 of it.")
     both, tried, luck = search_parts(summary)
     assert list(cells(both.table)["NPV delivered by a real controller $"].values()) == ["5,000", "20,000"]
     assert "gains $15,000" in both.text
     assert "from 100 to 120" in tried.text
     assert [row[-1] for row in tried.table.rows] == ["nothing", "starting size", "", "best"]
     assert "from -$500 to $20,000" in luck.text
-    assert "may lose money" in search_warnings(summary)[0]
 
 
 def test_buying_nothing_after_a_search_or_a_failed_confirmation(sized):
@@ -201,15 +214,14 @@ def test_buying_nothing_after_a_search_or_a_failed_confirmation(sized):
     confirmed = search_parts(summary)[-1]
     assert confirmed.title == "The confirmation in EnergyPlus"
     assert "$4,000 against the search's $5,000, and misses comfort" in confirmed.text
-    assert search_warnings(summary)[-1].endswith("Run in the same way, the recommended size has $5,000.")
 
 
 def test_a_saving_against_another_bill_than_the_promises_is_pointed_out(tmp_path):
     # Hourly means hide 40 kW of the peak, which is 12 x 40 x $10 on top of 12 x 300 x $10 + 8,760 x 200 x $0.10.
     day_kw = np.repeat(DAY_KW, 4)
     day_kw[56:58] += 40, -40
-    scenario = daily_peak(tmp_path, np.tile(day_kw, 4), step_minutes=15)
-    page = cosim.size(scenario, validate=True, workers=1).page()
+    scenario = daily_peak(tmp_path, np.tile(day_kw, 4), {"step_minutes": 60}, step_minutes=15)
+    page = size_bound(scenario, validate=True).page()
     table = cells(page.table)
     assert table["Bill without storage $"]["As delivered"] == "216,000"
     assert list(table["Peak without storage kW"].values()) == ["300", "300", "340"]
@@ -221,7 +233,7 @@ def test_a_saving_against_another_bill_than_the_promises_is_pointed_out(tmp_path
 def test_the_tariffs_customer_class_is_judged_by_the_load_without_storage(tmp_path):
     flat = {"flatdemandstructure": [[{"rate": 10}]], "flatdemandmonths": [0] * 12, "peakkwcapacitymin": 1500}
     (tmp_path / "rate.json").write_text(json.dumps(flat))
-    sized = cosim.size(daily_peak(tmp_path) | {"tariff": {"file": str(tmp_path / "rate.json")}}, workers=1)
+    sized = size_bound(daily_peak(tmp_path) | {"tariff": {"file": str(tmp_path / "rate.json")}})
     assert sized.summary["peak_kw"] < 290
     assert any("at least 1,500 kW, but this load peaks at 300 kW" in one for one in sized.page().warnings)
 

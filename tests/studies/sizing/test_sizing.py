@@ -5,7 +5,19 @@ import numpy as np
 import pandas as pd
 import pytest
 import tomli_w
-from helpers import FLAT_TANK, LOSSLESS, PLAIN_CHILLER, by_hour, cosim_command, office_like, replay
+from helpers import (
+    AGELESS,
+    BARE_TERMS,
+    CHEAP_POWER,
+    FLAT_TANK,
+    LOSSLESS,
+    PLAIN_CHILLER,
+    by_hour,
+    cosim_command,
+    office_like,
+    replay,
+    size_bound,
+)
 
 import cosim
 from cosim.inputs.emissions import Emissions
@@ -19,7 +31,7 @@ from cosim.studies.sizing.year import Year
 
 ALL = ["battery", "ice", "chiller"]
 # Ten years with no interest: a tenth of the capital each year.
-TENTH = {"years": 10, "discount_rate": 0, "gap": 1e-7}
+TENTH = BARE_TERMS | {"years": 10, "discount_rate": 0, "gap": 1e-7}
 TARIFF = {"energy_usd_per_kwh": by_hour(0.07, h12_18=0.22), "demand_usd_per_kw": 15}
 EMISSIONS = {"kg_per_kwh": by_hour(0.4, h9_15=0.1, h18_22=0.7)}
 
@@ -27,7 +39,14 @@ EMISSIONS = {"kg_per_kwh": by_hour(0.4, h9_15=0.1, h18_22=0.7)}
 def six_weeks(folder, **sizing):
     """It touches three months."""
     tables = {"tariff": TARIFF, "emissions": EMISSIONS, "site": {"weather": "chicago"}}
-    return replay(folder, *office_like(42), start="2017-06-26", sizing={"assets": ALL} | sizing, **tables)
+    return replay(
+        folder,
+        *office_like(42),
+        start="2017-06-26",
+        sizing=CHEAP_POWER | {"assets": ALL} | sizing,
+        battery=AGELESS,
+        **tables,
+    )
 
 
 def test_the_annuity_factor():
@@ -51,9 +70,9 @@ def test_a_battery_for_a_daily_peak_by_hand(tmp_path, limits, battery_kwh, batte
     sizing = TENTH | {"battery_usd_per_kwh": 300, "battery_usd_per_kw": 100} | limits
     tariff = {"energy_usd_per_kwh": 0.1, "demand_usd_per_kw": 10}
     load_kw = by_hour(200 - 200 / 22, h14_16=300) * 365
-    scenario = replay(tmp_path, load_kw, start="2017-01-01", tariff=tariff, battery=LOSSLESS, sizing=sizing)
+    scenario = replay(tmp_path, load_kw, start="2017-01-01", tariff=tariff, battery=LOSSLESS | AGELESS, sizing=sizing)
     scenario["period"] = {"start": "2017-07-01", "days": 31}
-    summary = cosim.size(scenario, workers=1).summary
+    summary = size_bound(scenario).summary
     assert (summary["sizes"]["battery_kwh"], summary["sizes"]["battery_kw"]) == pytest.approx(
         (battery_kwh, battery_kw), abs=0.1
     )
@@ -67,9 +86,7 @@ def test_ice_for_a_smaller_chiller_by_hand(tmp_path):
     ice = FLAT_TANK | {"chiller_cop": 5}
     cooling_kw = by_hour(0, h8_17=400, h14_15=1000) * 7
     sizing = TENTH | {"assets": ["ice", "chiller"]}
-    result = cosim.size(
-        replay(tmp_path, [500] * 168, cooling_kw, ice=ice, chiller=PLAIN_CHILLER, sizing=sizing), workers=1
-    )
+    result = size_bound(replay(tmp_path, [500] * 168, cooling_kw, ice=ice, chiller=PLAIN_CHILLER, sizing=sizing))
     assert list(result.sizes.values()) == pytest.approx([0, 0, 600, 40, 400], abs=0.1)
     assert result.summary["net_savings_usd"] == pytest.approx((560 * 120 - 600 * 40) / 10, abs=1)
     assert result.summary["unmet_cooling_kwh"] == pytest.approx(0, abs=0.1)
@@ -95,7 +112,7 @@ def test_the_decomposition_agrees_with_one_piece(tmp_path, usd_per_kg, sizing):
 
 @pytest.mark.slow
 def test_the_nonlinear_plant_keeps_the_optimisers_promise(tmp_path):
-    summary = cosim.size(six_weeks(tmp_path), workers=1).summary
+    summary = size_bound(six_weeks(tmp_path)).summary
     assert min(summary["sizes"].values()) > 0
     assert abs(summary["annual_cost_usd"] - summary["planned_annual_cost_usd"]) < 0.05 * summary["net_savings_usd"]
     assert summary["unmet_cooling_kwh"] < 1
@@ -120,9 +137,7 @@ def test_the_front_is_even_and_has_no_dominated_point(tmp_path, open_report):
     assert result.summary["spread"] < min(1.3, by_weights.summary["spread"])
     steps_usd_per_tonne = -1000 * table["annual_cost_usd"].diff() / table["emissions_kg"].diff()
     assert list(table["usd_per_tonne"][1:]) == pytest.approx(list(steps_usd_per_tonne[1:]))
-    assert table["annual_cost_usd"][1] == pytest.approx(
-        cosim.size(scenario, workers=1).summary["annual_cost_usd"], rel=1e-3
-    )
+    assert table["annual_cost_usd"][1] == pytest.approx(size_bound(scenario).summary["annual_cost_usd"], rel=1e-3)
     assert table["battery_kwh"][8] > table["battery_kwh"][1]
     assert table["knee"].sum() == 1
     assert "knee" in open_report(tmp_path / "out" / "report.html").inner_text("table")
@@ -136,7 +151,7 @@ def test_the_knee_by_hand():
 def test_validation_from_the_command_line(tmp_path, open_report):
     scenario = six_weeks(tmp_path) | {"period": {"start": "2017-07-10", "days": 14, "step_minutes": 60}}
     (tmp_path / "site.toml").write_text(tomli_w.dumps(scenario))
-    done = cosim_command("size", "site.toml", "--validate", "--out", "out", cwd=tmp_path)
+    done = cosim_command("size", "site.toml", "--foresight", "--validate", "--out", "out", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     validation, bills_usd = summary["validation"], {}
@@ -149,7 +164,7 @@ def test_validation_from_the_command_line(tmp_path, open_report):
     assert delivered["bill_savings_usd"] == pytest.approx(
         bills_usd["baseline"] - bills_usd["mpc"] - delivered["end_state_usd"]
     )
-    assert 0 < delivered["bill_savings_usd"] < summary["bill_savings_usd"]
+    assert 0 < delivered["bill_savings_usd"] == summary["bill_savings_usd"] < summary["promised"]["bill_savings_usd"]
     assert delivered["comfort_holds"]
     assert (
         open_report(tmp_path / "out" / "report.html").locator("h2").first.inner_text() == "Promised against delivered"
@@ -159,10 +174,10 @@ def test_validation_from_the_command_line(tmp_path, open_report):
 def test_a_chiller_that_misses_comfort_is_enlarged(tmp_path):
     # Hourly means hide a quarter-hour spike, and there is no tank to take it.
     cooling_kw = np.tile([1000, 200, 200, 200], 48)
-    sizing = {"assets": ["chiller"]}
+    sizing = {"assets": ["chiller"], "step_minutes": 60}
     scenario = replay(tmp_path, [500] * 192, cooling_kw, step_minutes=15, chiller=PLAIN_CHILLER, sizing=sizing)
     scenario["building"]["peak_cooling_kw"] = 1500
-    result = cosim.size(scenario, validate=True, workers=1)
+    result = size_bound(scenario, validate=True)
     attempts = result.summary["validation"]["attempts"]
     assert [one["base_chiller_kw"] for one in attempts] == pytest.approx([400, 620, 895, 1170], abs=1)
     assert [one["unmet_hours"] for one in attempts] == [12, 12, 12, 0]
@@ -181,7 +196,7 @@ def test_emission_factors_from_a_file_or_cambium(tmp_path):
 
 def test_ice_cannot_be_sized_without_a_cooling_load(tmp_path):
     with pytest.raises(cosim.InputError, match="no cooling_kw"):
-        cosim.size(replay(tmp_path, [1] * 24, sizing={"assets": ["ice"]}), workers=1)
+        size_bound(replay(tmp_path, [1] * 24, sizing={"assets": ["ice"]}))
 
 
 @pytest.mark.slow
