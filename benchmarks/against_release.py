@@ -14,7 +14,7 @@ from statistics import median
 
 from cosim.studies.bench.meters import METERS
 
-RELEASE, ROUNDS = "bfbc4d3", 15
+RELEASE, ROUNDS = "2ea4e09", 15
 ROOT = Path(__file__).parent.parent
 METER = METERS["music"].fetch().resolve()
 MEASURE = """
@@ -44,7 +44,9 @@ started_s = time.process_time()
 cosim.run(replay, "mpc", overrides={"building.time_zone": "America/Los_Angeles"})
 replay_s = time.process_time() - started_s
 size, started_s = cosim.size, time.process_time()
-size("size-chicago", workers=1)
+terms = {"battery_usd_per_kwh": 253, "battery_usd_per_kw": 968, "upkeep_share": 0.025, "battery_life_years": 15}
+same = {f"sizing.{key}": value for key, value in terms.items()} | {"battery.ageing": {}}
+size("size-chicago", delivered=False, overrides=same | {"ice.standing_loss_per_day": 0.01}, workers=1)
 sizing_s = time.process_time() - started_s
 steps_ms = {"control step, ms": 1000 * mean(steps_s), "the same after the first, ms": 1000 * mean(steps_s[1:])}
 print(json.dumps(steps_ms | {"replayed month, s": replay_s, "sizing, s": sizing_s}))

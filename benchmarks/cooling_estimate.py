@@ -39,11 +39,11 @@ def cooling_and_saving(columns, weather, tank_kwh):
             "period": {"start": "2017-01-01", "days": 365, "step_minutes": 60},
             "site": {"weather": weather},
             "building": {"emulator": "replay", "load": path},
-            "tariff": TARIFF,
-            "ice": {"capacity_kwh": tank_kwh, "chiller_kw": tank_kwh / CHARGING_HOURS},
-            "sizing": {"max": {"battery_kwh": 0, "battery_kw": 0}, "gap": 0.001},
+            "tariff": TARIFF | {"daylight_saving": False},
+            "ice": {"capacity_kwh": tank_kwh, "chiller_kw": tank_kwh / CHARGING_HOURS, "standing_loss_per_day": 0},
+            "sizing": {"assets": ["battery"], "max": {"battery_kwh": 0, "battery_kw": 0}, "gap": 0.001},
         }
-        result = cosim.size(scenario, workers=1)
+        result = cosim.size(scenario, delivered=False, workers=1)
     return result.timeseries["plan"]["cooling_kw"].to_numpy(), result.summary["bill_savings_usd"]
 
 

@@ -63,11 +63,11 @@ def closed_loop(site, tariff, all_sizes):
 
 def sites(folder):
     for site, tariff in product(SITES, TARIFFS):
-        summary, seconds = sized(site, tariff, folder, delivered=True)
-        best = summary["delivered"]
+        summary, seconds = sized(site, tariff, folder)
+        best, promised = summary["delivered"], summary["promised"]
         low_usd, high_usd = best["npv_range_usd"]
         print(
-            f"{site}, {tariff}: perfect foresight {battery(summary)}, promises ${summary['npv_usd']:,.0f}, delivers "
+            f"{site}, {tariff}: perfect foresight {battery(promised)}, promises ${promised['npv_usd']:,.0f}, delivers "
             f"${best['at_promised_sizes']['npv_usd']:,.0f}; best {battery(best)}, ${best['npv_usd']:,.0f} "
             f"(${low_usd:,.0f} to ${high_usd:,.0f}); {len(best['tried']) - 1} runs, settled {best['settled']}, "
             f"{seconds:.0f} s",
@@ -77,7 +77,7 @@ def sites(folder):
 
 def against_grid(folder, site, tariff):
     """The grid is laid around the search's choice, but half a step off it, so that it does not hold that choice."""
-    best = sized(site, tariff, folder, delivered=True)[0]["delivered"]
+    best = sized(site, tariff, folder)[0]["delivered"]
     kwh, kw = best["sizes"]["battery_kwh"] * 1.12**0.5, best["sizes"]["battery_kw"] * 1.15**0.5
     all_sizes = [
         best["sizes"] | {"battery_kwh": float(kwh * a), "battery_kw": float(kw * b)}
@@ -103,7 +103,7 @@ def held_out(folder):
 
 def life(folder):
     """The cash flow takes later years from the perfect-foresight plan. Here they run in closed loop instead."""
-    best = sized("music", "SDG&E", folder, delivered=True)[0]["delivered"]
+    best = sized("music", "SDG&E", folder)[0]["delivered"]
     rows = [best["cash_flow"][year] for year in (5, 10, 15)]
     first_health, kwh = best["cash_flow"][1]["battery_health"], best["sizes"]["battery_kwh"]
     aged = [best["sizes"] | {"battery_kwh": kwh * row["battery_health"] / first_health} for row in rows]
@@ -116,7 +116,7 @@ def life(folder):
 
 def seconds(folder):
     plain_s, delivered_s = (sized("music", "SDG&E", delivered=flag)[1] for flag in (False, True))
-    print(f"size: {plain_s:.0f} s; with --delivered: {delivered_s:.0f} s, {delivered_s / plain_s:.0f} times as long")
+    print(f"size --foresight: {plain_s:.0f} s; size: {delivered_s:.0f} s, {delivered_s / plain_s:.0f} times as long")
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 from statistics import median
 
-RELEASE, ROUNDS = "bfbc4d3", 5
+RELEASE, ROUNDS = "2ea4e09", 5
 ROOT = Path(__file__).parent.parent.resolve()
 
 

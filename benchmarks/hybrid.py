@@ -6,6 +6,7 @@ import numpy as np
 
 import cosim
 from cosim.studies.hybrid.annual import annual_table
+from cosim.studies.hybrid.costs import Costs
 from cosim.studies.hybrid.loads import Loads
 from cosim.studies.hybrid.mix import against_lp, dispatch_series
 from cosim.studies.hybrid.site import Stores
@@ -19,7 +20,7 @@ for name in ("building", "building + PV + EV"):
     site = loads.site(variants[name], scenario.hybrid)
     sizes_kwh = np.linspace(0, 1000, 20)
     started = time.perf_counter()
-    annual_table(site, Stores.of(sizes_kwh[:, None], sizes_kwh, scenario.hybrid))
+    annual_table(site, Stores.of(sizes_kwh[:, None], sizes_kwh, scenario.hybrid), 1.0, Costs.of(scenario))
     grid_s = time.perf_counter() - started
     for mix in ((50, 200), (600, 400)):
         stores = Stores.of(*mix, scenario.hybrid)

@@ -13,11 +13,12 @@ import cosim
 from cosim.studies.pool import Pool
 from cosim.studies.sizing.benders import Benders
 from cosim.studies.sizing.model import one_piece
+from cosim.studies.sizing.source import with_sizing_defaults
 from cosim.studies.sizing.year import Year
 
 name = sys.argv[1] if len(sys.argv) > 1 else "size-chicago"
 with Pool(1) as pool:
-    year = Year.prepare(cosim.load_scenario(name), pool)
+    year = Year.prepare(with_sizing_defaults(cosim.load_scenario(name)), pool)
 problem = year.problem(0.0)
 
 

@@ -63,14 +63,16 @@ def out_folder(out: Path | None, source: str | list[str], study: str | None) -> 
     name = "-".join(filter(None, [Path(sources[0]).stem, study]))
     paths = (Path(one).expanduser().resolve() for one in sources)
     # Relative, so that a project that is moved still finds its folders.
-    ours = "\n".join(str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path) for path in paths)
+    ours = b"\n".join(
+        bytes(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path) for path in paths
+    )
     for number in itertools.count(1):
         folder = Path("results") / (name if number == 1 else f"{name}-{number}")
         with suppress(OSError):  # the study itself refuses a folder that cannot be written to
             folder.mkdir(parents=True, exist_ok=True)
-            with (folder / _SOURCE_FILE).open("x", encoding="utf-8") as claim:
+            with (folder / _SOURCE_FILE).open("xb") as claim:
                 claim.write(ours)
-        if not (folder / _SOURCE_FILE).is_file() or (folder / _SOURCE_FILE).read_text(encoding="utf-8") in (ours, ""):
+        if not (folder / _SOURCE_FILE).is_file() or (folder / _SOURCE_FILE).read_bytes() in (ours, b""):
             break
     try:
         yield folder

@@ -21,6 +21,7 @@ from cosim.zones import Zone
 
 ENOUGH_HISTORY_DAYS = 7  # the forecast has then seen every day of the week
 
+_NO_SEASON_DAYS = 7  # a year's file often lacks a day or two at its ends
 _LONGEST_STEP_MINUTES = 60
 _STEADY_CLOCKS = Zone(0.0, "UTC", "a comparison of months")
 
@@ -49,7 +50,7 @@ def year_case(scenario: Scenario, pool: Pool, has_seasons: bool = False) -> Case
         with suppress(InputError):
             return over(stepped, start)
     part = over(stepped, period.start, min(period.days, 365))
-    if part.timeline.days == 365 or not (has_seasons or _has_seasons(part)):
+    if not is_part_year(part) or not (has_seasons or _has_seasons(part)):
         return part
     repeating = part.scenario.building.model_copy(update={"repeat_load": True})
     try:
@@ -93,7 +94,7 @@ def measured_days(case: Case) -> int:
 
 
 def is_part_year(case: Case) -> bool:
-    return case.timeline.days < 365 or case.survey.repeated_days > 0
+    return measured_days(case) < 365 - _NO_SEASON_DAYS
 
 
 def times_per_year(case: Case) -> float:
@@ -116,7 +117,7 @@ def part_year_title(case: Case, title: str) -> str:
 
 def scaling_note(case: Case) -> list[str]:
     timeline = case.timeline
-    if timeline.days >= 365:
+    if timeline.days >= 365 - _NO_SEASON_DAYS:
         return []
     note = (
         f"Only the {timeline.days} days from {timeline.start} are used. The tariff is the same in every month, so they "
