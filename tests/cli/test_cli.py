@@ -41,7 +41,8 @@ def test_a_new_users_first_commands(site):
     assert mine["bill_usd"] == pytest.approx(bill_usd)
     baseline_usd = summary["runs"]["baseline"]["bill_usd"]
     assert mine["savings_usd"] == pytest.approx(baseline_usd - bill_usd - mine["end_state_usd"], abs=1e-4)
-    assert mine["capture"] == pytest.approx(mine["savings_usd"] / (baseline_usd - summary["ideal"]["bill_usd"]))
+    idle_usd, ideal_usd = summary["equipment_savings_usd"], summary["ideal"]["savings_usd"]
+    assert mine["capture"] == pytest.approx((mine["savings_usd"] - idle_usd) / (ideal_usd - idle_usd))
     assert cosim.run(out / "scenario.toml").table["bill_usd"]["mpc"] == summary["runs"]["mpc"]["bill_usd"]
 
 

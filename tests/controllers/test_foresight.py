@@ -87,7 +87,7 @@ def test_a_chiller_that_is_sized_to_a_coming_peak_is_labelled_and_tells_nothing_
     same, hotter = site(tmp_path / "same", "mpc"), site(tmp_path / "hotter", "mpc", ["cooling"], factor=2)
     usual, foreseen = cosim.run(same), cosim.run(hotter)
     assert [one.summary["runs"]["mpc"]["foresight"] for one in (usual, foreseen)] == [[], ["peak cooling"]]
-    assert any("building.peak_cooling_kw" in warning for warning in foreseen.page().warnings)
+    assert "building.peak_cooling_kw" in foreseen.page().html()
     same["building"]["peak_cooling_kw"] = cosim.loop.case.Case.prepare(foreseen.scenario).survey.peak_cooling_kw
     assert actions(same, "mpc")[: CHANGE + 1].equals(actions(hotter, "mpc")[: CHANGE + 1])
 
@@ -156,7 +156,9 @@ def test_prices_are_published_forecast_and_labelled(tmp_path):
 
 @pytest.mark.slow
 def test_the_server_gives_no_price_before_it_is_known(tmp_path):
-    (tmp_path / "site.toml").write_text(tomli_w.dumps(priced(tmp_path / "spiked", "mpc", "day-ahead", CHANGE)))
+    scenario = priced(tmp_path / "spiked", "mpc", "day-ahead", CHANGE)
+    scenario["ice"] = scenario["ice"] | {"standing_loss_per_day": 0}
+    (tmp_path / "site.toml").write_text(tomli_w.dumps(scenario))
     asked = {"point_names": ["PriceElectricPowerDynamic"], "horizon": 36 * 3600, "interval": 3600}
     with serving(tmp_path / "site.toml") as (url, _), Client(url) as test:
         highest = []

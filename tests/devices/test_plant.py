@@ -66,7 +66,7 @@ def test_battery_keeps_its_limits_and_its_energy_balance(soc, requests_kw, hours
 
 def test_tank_by_hand():
     # m cp = 2010 kWh / (3 h x 6.7 K) = 100 kW/K
-    tank = IceTank(capacity_kwh=2010, chiller_kw=450)
+    tank = IceTank(capacity_kwh=2010, chiller_kw=450, standing_loss_per_day=0)
     assert tank.max_charge_kw(0.5, 0.25) == pytest.approx((0.95 - 0.075 - 0.1125) * 100 * 5)
     assert tank.max_discharge_kw(0.5, 0.25) == pytest.approx((0.25 + 0.55 - 0.1125) * 100 * 6.7)
     assert tank.max_charge_kw(0.0, 0.25) == 450
@@ -89,6 +89,11 @@ def test_tank_keeps_its_limits_and_its_energy_balance(soc, requests_kw, hours):
 
 def test_by_default_an_idle_tank_loses_a_hundredth_a_day():
     assert IceTank(capacity_kwh=1000, chiller_kw=100).next_soc(1.0, 0.0, 24) == pytest.approx(0.99, abs=1e-4)
+
+
+def test_a_tank_with_a_standing_loss_can_be_filled_to_its_top():
+    tank = IceTank(capacity_kwh=1000, chiller_kw=100, min_soc=0.1, max_soc=0.9, standing_loss_per_day=0.2)
+    assert tank.next_soc(0.88, tank.max_charge_kw(0.88, 1), 1) == pytest.approx(0.9)
 
 
 def test_chiller_by_hand():

@@ -76,7 +76,7 @@ def test_a_load_that_comes_and_goes_cycles_the_chiller_as_it_would_without_stora
 
 
 def test_the_mpc_plans_with_longer_timers_so_the_plant_need_not_step_in(tmp_path):
-    ice = STORAGE["ice"] | {"min_run_minutes": 120, "min_rest_minutes": 90, "standing_loss_per_day": 0}
+    ice = STORAGE["ice"] | {"min_run_minutes": 120, "min_rest_minutes": 90}
     scenario = replay(tmp_path, *office_like(2, 15), step_minutes=15, **STORAGE | {"ice": ice})
     series = cosim.run(scenario, "mpc").timeseries["mpc"]
     on_steps, off_steps = lengths_of_runs(series["ice_kw"].to_numpy() > 0)

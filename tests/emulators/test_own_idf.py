@@ -149,7 +149,9 @@ def test_an_eppy_object_runs_and_its_scenario_reads_back(tmp_path):
     idf.idfobjects["ElectricEquipment"][0].Design_Level = 4000
     result = cosim.run(scenario(idf), "baseline", out=tmp_path / "out")
     assert result.timeseries["baseline"]["grid_kw"].tolist() == pytest.approx([2] * 24)
-    assert load_scenario(tmp_path / "out" / "scenario.toml") == result.scenario
+    saved_file = load_scenario(tmp_path / "out" / "scenario.toml").building.file
+    assert saved_file.startswith(str(tmp_path / "out"))  # and so it outlasts the cache
+    assert cosim.run(tmp_path / "out" / "scenario.toml", "baseline").table["peak_kw"].item() == pytest.approx(2)
 
 
 def test_names_stay_text(tmp_path):
@@ -221,7 +223,7 @@ def pulses(observation):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["ASHRAE901_HotelLarge_STD2019_Denver", "RefBldgHospitalNew2004_Chicago"])
 def test_ice_relieves_the_chillers_of_a_named_loop(name):
-    ice = ICE | {"min_run_minutes": 0}  # so that a pulse lasts one step
+    ice = ICE | {"min_run_minutes": 0, "standing_loss_per_day": 0}  # so that a pulse lasts one step, and stays
     result = cosim.compare(scenario(name, 30, chilled_water_loop="coolsys1") | {"ice": ice}, [pulses], workers=1)
     series = result.timeseries["pulses"]
     change = (series - result.timeseries["baseline"]).reset_index()

@@ -155,7 +155,7 @@ def check_resuming(folder, monkeypatch, out, **how):
     monkeypatch.chdir(folder)
 
     def swept(cases):
-        result = cosim.sweep(table, cases=cases, study="run", out=out, **how)
+        result = cosim.sweep(table, cases=cases, study="run", out=out, resume=True, **how)
         assert result.failures == {}
         return result.summary, dict(zip(result.table["name"], result.table["bill_usd"], strict=True))
 

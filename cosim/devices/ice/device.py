@@ -119,8 +119,9 @@ class IceTank(Store):
         return max(quadratic(self.discharge_effectiveness, soc), 0.0) / self.rated_hours
 
     def max_charge_kw(self, soc: float, hours: float) -> float:
-        """Equation 5."""
-        rate_per_hour = min(self.room_share(soc) / hours, self.charge_rate_per_hour(soc))
+        """Equation 5. There is also room for what a full tank loses within the step."""
+        fullest_soc = self.max_soc + (self.max_soc - self.min_soc) * self.loss_per_hour * hours
+        rate_per_hour = min(max(fullest_soc - soc, 0.0) / hours, self.charge_rate_per_hour(soc))
         return min(self.chiller_kw, rate_per_hour * self.capacity_kwh)
 
     def max_discharge_kw(self, soc: float, hours: float) -> float:
@@ -129,9 +130,9 @@ class IceTank(Store):
 
     def next_soc(self, soc: float, ice_kw: float, hours: float) -> float:
         """Equation 7, less the standing loss. As in the block, that is the loss of the ice at the step's end."""
-        soc = min(max(soc + ice_kw * hours / self.capacity_kwh, 0.0), 1.0)
+        soc = max(soc + ice_kw * hours / self.capacity_kwh, 0.0)
         lost = self.loss_per_hour * hours
-        return soc - self.usable_share(soc) * lost / (1 + lost)
+        return min(soc - self.usable_share(soc) * lost / (1 + lost), 1.0)
 
     def follow(self, soc: float, requests_kw: list[float], hours: float) -> tuple[list[float], list[float]]:
         """The realised rates for a run of requests, and the SOC after each."""

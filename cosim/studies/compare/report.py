@@ -43,6 +43,7 @@ _IDEAL_LEGEND = (
     "does not come from a meter. Capture is the share of that promise that a controller delivers. Anything that the "
     "equipment saves while the storage is idle is left out of it."
 )
+_ONE_POINT = 0.01
 _CONTAINER_SENTENCE = "The baseline has no container, so its heating and cooling count against every saving."
 _BREACH_WORDS = {
     GRID_LIMIT: "breaks the grid limit",
@@ -94,7 +95,7 @@ def _title(run: Run, row: Mapping[Any, Any], promise: Promise | None) -> str:
     if saved_usd < SMALLEST_SAVING_USD:
         return f"No controller saves money{after_wear}"
     title = f"{run.title} saves {dollars(saved_usd)}{after_wear}"
-    if pd.isna(row["capture"]) or abs(promise.idle_savings_usd) > MODEL_ERROR_SHARE * saved_usd:
+    if pd.isna(row["capture"]) or abs(promise.idle_savings_usd) > _ONE_POINT * saved_usd:
         return title  # the capture is then a share of another amount
     return f"{title}, {percent(row['capture'])} of what perfect foresight promises"
 

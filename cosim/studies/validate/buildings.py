@@ -37,7 +37,8 @@ def office() -> Iterator[Finding]:
 
     frozen_kw = steps["ice_chiller_electric_kw"].to_numpy() * ice.chiller_cop
     spared_kw = (baseline["chiller_cooling_kw"] - steps["chiller_cooling_kw"]).to_numpy()
-    error = _store_error(steps["ice_soc"], ice.initial_soc, ice.capacity_kwh, (frozen_kw - spared_kw) * hours)
+    lost_kw = ice.loss_per_hour * (steps["ice_soc"].to_numpy() - ice.min_soc) * ice.capacity_kwh
+    error = _store_error(steps["ice_soc"], ice.initial_soc, ice.capacity_kwh, (frozen_kw - spared_kw - lost_kw) * hours)
     yield Finding("The tank conserves energy", error, _TWO_RUNS_LIMIT)
 
     given_kw = np.maximum(-steps["ice_kw"].to_numpy(), 0)

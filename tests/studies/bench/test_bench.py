@@ -56,7 +56,9 @@ def test_a_file_is_scored_beside_the_stored_controllers_and_a_second_run_resumes
     with (tmp_path / "idle.py").open("a") as file:
         file.write("control.uses_what_if = True\n")
     for reused in (0, 1):
-        cosim.bench([tmp_path / "idle.py", "storage-priority"], quick=True, out=tmp_path / "out", workers=1)
+        cosim.bench(
+            [tmp_path / "idle.py", "storage-priority"], quick=True, resume=True, out=tmp_path / "out", workers=1
+        )
         summary = json.loads((tmp_path / "out" / "summary.json").read_text())
         assert summary["reused"] == reused
     assert [note.split(" on ")[0] for note in summary["notes"]] == ["idle: It tried its actions"]

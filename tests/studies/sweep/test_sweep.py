@@ -86,11 +86,11 @@ def test_after_kill_9_no_finished_case_runs_again(site, tmp_path):
     ]
     arguments.append("--set=controller.options.pause_s=0.2")
     with subprocess.Popen([sys.executable, "-m", "cosim", *arguments], stderr=subprocess.DEVNULL) as first:
-        while len(list(tmp_path.glob("out/.cosim-cases/*/*.json"))) < 3 and first.poll() is None:
+        while len(list(tmp_path.glob("out/.cosim-cases/**/*.json"))) < 3 and first.poll() is None:
             time.sleep(0.02)
         first.kill()
-    finished = len(list(tmp_path.glob("out/.cosim-cases/*/*.json")))
-    assert cosim_command(*arguments).returncode == 0
+    finished = len(list(tmp_path.glob("out/.cosim-cases/**/*.json")))
+    assert cosim_command(*arguments, "--resume").returncode == 0
     assert 3 <= json.loads((tmp_path / "out/summary.json").read_text())["reused"] == finished < 8
     assert [runs(site).count(kwh) for kwh in range(1, finished + 1)] == [1] * finished
     assert pd.read_csv(tmp_path / "out/cases.csv")["bill_usd"].tolist() == pytest.approx(
