@@ -153,7 +153,7 @@ def _file_page(paths: tuple[Path, ...], given: dict[str, Any], key: KeyNames, wi
         series = read(paths, options, columns[0] if columns else None, context)
     facts = [
         ("Read as", f"{kind.capitalize()}. {evidence}"),
-        ("Span", f"{series.span.capitalize()}, in standard time."),
+        ("Span", f"{series.span.capitalize()}, in {'UTC' if series.keeps == 'utc' else 'standard time'}."),
     ]
     facts += [("Values", f"{figures_of(series, kind)}.")]
     series = series.warned(series.long_gap_warning())

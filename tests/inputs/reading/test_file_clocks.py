@@ -252,10 +252,10 @@ def test_a_year_keeps_its_half_hour_when_it_serves_another(tmp_path):
 
 @pytest.mark.slow
 def test_a_sweep_carries_a_tariffs_prices_and_their_warnings(tmp_path):
-    dear_at(tmp_path, 14, "time (UTC),price")
+    dear_at(tmp_path, 14, "time,price (EUR/MWh)")
     table = scenario(
         tmp_path, {}, {"file": write(tmp_path, ['price_file = "series.csv"'], "rate.toml"), "unit": "ct/kWh"}
     )
     result = cosim.sweep(table, {"period.days": [2]}, study="run", options={"controller": "baseline"}, workers=1)
     assert result.table["bill_usd"].item() == pytest.approx((KWH[14] + KWH[38]) / 100)
-    assert any("in UTC" in warning for warning in result.page().warnings)
+    assert any("but the file says EUR/MWh" in warning for warning in result.page().warnings)
