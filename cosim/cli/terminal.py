@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import sys
 import textwrap
 import time
@@ -61,13 +62,15 @@ def out_folder(out: Path | None, source: str | list[str], study: str | None) -> 
         return
     sources = [source] if isinstance(source, str) else source
     name = "-".join(filter(None, [Path(sources[0]).stem, study]))
-    paths = (Path(one).expanduser().resolve() for one in sources)
+    paths = [Path(one).expanduser().resolve() for one in sources]
     # Relative, so that a project that is moved still finds its folders.
     ours = b"\n".join(
         bytes(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path) for path in paths
     )
     for number in itertools.count(1):
         folder = Path("results") / (name if number == 1 else f"{name}-{number}")
+        if not (folder / _SOURCE_FILE).exists() and _names_a_namesake(folder / "scenario.toml", paths[0]):
+            continue
         with suppress(OSError):  # the study itself refuses a folder that cannot be written to
             folder.mkdir(parents=True, exist_ok=True)
             with (folder / _SOURCE_FILE).open("xb") as claim:
@@ -81,6 +84,14 @@ def out_folder(out: Path | None, source: str | list[str], study: str | None) -> 
             if [path.name for path in folder.iterdir()] == [_SOURCE_FILE]:
                 (folder / _SOURCE_FILE).unlink()
                 os.removedirs(folder)
+
+
+def _names_a_namesake(saved_scenario: Path, source: Path) -> bool:
+    """A folder that was chosen by name has no record of its source, but its scenario shows which meter it read."""
+    with suppress(OSError, ValueError):
+        named = re.findall(rf'"([^"]*/{re.escape(source.name)})"', saved_scenario.read_text(encoding="utf-8"))
+        return bool(named) and source not in [(saved_scenario.parent / one).resolve() for one in named]
+    return False
 
 
 def console(stderr: bool = False) -> "Console":

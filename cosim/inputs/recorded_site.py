@@ -15,7 +15,8 @@ from cosim.inputs.reading.series_file import Context, series_file
 from cosim.inputs.scenario import Scenario
 from cosim.inputs.series import Series
 from cosim.inputs.weather import Weather
-from cosim.section import InputFiles, as_paths
+from cosim.section import InputFiles, Section, as_paths
+from cosim.zones import TimeKept, ZoneName
 
 CoolingSource = Literal["column", "submeter", "weather"]
 AskedSource = Literal["auto", "column", "submeter", "weather"]
@@ -52,6 +53,17 @@ class Submeter(MeterOptions):
         return combined(read_together(as_paths(self.file), read, context), self.max_gap_hours, context, may_add=True)
 
 
+class KnownClock(Section):
+    """What a study knew of the site's clocks when it wrote the load, in standard time."""
+
+    utc_offset_hours: float | None = None
+    """That of the site's standard time."""
+    rules: ZoneName | None = None
+    """A zone whose clocks change when the site's do."""
+    meter_keeps: TimeKept = "standard"
+    """The time that the stamps of the site's own meter kept."""
+
+
 class RecordedSite(LoadOptions):
     load: InputFiles
     """A time series of the site's electric load, or a list of files that make up one site."""
@@ -63,6 +75,7 @@ class RecordedSite(LoadOptions):
     cooling_submeter: Submeter | None = None
     cooling_source: AskedSource | None = None
     """Where the cooling load comes from. Without it, cooling is inferred only if the scenario needs it."""
+    known_clock: KnownClock | None = None
 
 
 @dataclass(frozen=True)
@@ -76,6 +89,8 @@ class Records:
     @classmethod
     def read(cls, options: RecordedSite, context: Context) -> Self:
         load = read_load(options.load, options, context)
+        if clock := options.known_clock:
+            load = replace(load, keeps=clock.meter_keeps)
         if options.cooling_submeter and options.cooling_electric_column:
             raise InputError(
                 "building.cooling_submeter and building.cooling_electric_column name two submeters. Remove one."

@@ -14,6 +14,10 @@ from cosim.zones import Zone, utc_label
 
 def site_zone(scenario: Scenario, weather: Weather | None) -> Zone | None:
     """From the site's key, or else that of its load, or else its weather file."""
+    if (clock := getattr(scenario.building, "known_clock", None)) and (
+        clock.rules or clock.utc_offset_hours is not None
+    ):
+        return Zone(clock.utc_offset_hours, clock.rules, "building.known_clock")
     load_zone = getattr(scenario.building, "time_zone", None)
     keys = {"site.time_zone": scenario.site.time_zone, "building.time_zone": load_zone not in UTC_NAMES and load_zone}
     for key, name in keys.items():

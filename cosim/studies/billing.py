@@ -71,6 +71,8 @@ def bill_naming_keys(
     price_key = replace(price_key, site_zone=load_key.site_zone, other_days=_OTHER_DAYS)
     rates = source.on(timeline, zone=zone, key=price_key, billed=covered)[covered]
     grid_kw, prices = series.on(timeline, covered), source.price_series(first.year, zone, price_key)
+    if reading.daylight_saving is False and rates.clock_rules:
+        raise InputError(f"{source.file}: has daylight_saving = true, which the options contradict. Remove one.")
     check_utc([series, *prices], rates.vary_within_a_month)
     if len(months := rates.months()) > 1 and months[0].stop * rates.step_hours <= 1:
         # Midnight in summer time is 23:00 on the day before, which is no month of its own.

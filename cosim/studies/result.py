@@ -26,7 +26,7 @@ class Result(Illustrated, ABC):
     @property
     @abstractmethod
     def scenario(self) -> Scenario:
-        """The scenario, with every default filled in."""
+        """The scenario, with its defaults filled in."""
 
     @property
     @abstractmethod

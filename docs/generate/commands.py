@@ -16,10 +16,13 @@ def is_argument(parameter):
 
 
 def row(parameter):
-    name = (parameter.metavar or parameter.name.upper()) if is_argument(parameter) else ", ".join(parameter.opts)
+    flags = " / ".join([*parameter.opts, *parameter.secondary_opts])
+    name = (parameter.metavar or parameter.name.upper()) if is_argument(parameter) else flags
     if not is_argument(parameter) and parameter.metavar:
         name += f" {parameter.metavar}"
     default = "" if parameter.default in (None, False) else f"`{parameter.default}`"
+    if parameter.secondary_opts and parameter.default:
+        default = f"`{parameter.opts[0]}`"
     return [f"`{name.replace('|', ' or ')}`", "required" if parameter.required else default, parameter.help or ""]
 
 

@@ -32,6 +32,7 @@ TABLE_INTROS = {
     "sizing": "The prices, terms and limits of [`size` and `pareto`](sizing.md).",
     "hybrid": "The assumptions of [`hybrid`](hybrid.md).",
     "iteration": "When the iteration of [`cold-climate`](cold-climate.md) stops.",
+    "building.known_clock": "A study writes this table when it replays a load of its own making. You need not.",
     "sizing.max": "The largest sizes that may be chosen.",
     "sizing.steps": "The increments in which the sizes are sold.",
     "campus": "The cases of the [`campus`](campus.md) study.",

@@ -14,6 +14,7 @@ from helpers import by_hour, replay
 import cosim
 from cosim import dataframes
 from cosim.cli.main import app
+from cosim.cli.terminal import out_folder
 
 IDLE = "from cosim import Action\ndef control(observation):\n    return Action()\n"
 
@@ -47,6 +48,14 @@ def test_two_sites_of_one_name_have_their_own_folders_and_each_keeps_its_own(tmp
         app(["run", f"{site}/site.toml", "--controller", "baseline"], standalone_mode=False)
     peaks_kw = {path.name: cosim.load_result(path).table["peak_kw"].item() for path in Path("results").iterdir()}
     assert peaks_kw == {"site-run": 300, "site-run-2": 200}
+
+
+def test_a_folder_that_was_chosen_by_name_is_not_taken_for_another_meter(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cosim.run(replay(tmp_path / "north", [100] * 24), "baseline", out="results/load-size")
+    for site, expected in (("south", "load-size-2"), ("north", "load-size")):
+        with out_folder(None, f"{site}/load.csv", "size") as folder:
+            assert folder.name == expected
 
 
 def test_a_study_that_is_refused_leaves_no_folder(tmp_path, monkeypatch):

@@ -61,6 +61,12 @@ def test_utc_at_an_unknown_site_is_asked_about_only_where_the_hours_matter(hours
     assert (flat["total_usd"].sum(), flat.attrs["warnings"]) == (pytest.approx(3 * 120), [])
 
 
+def test_an_option_that_contradicts_the_tariffs_file_is_refused(tmp_path):
+    (tmp_path / "rate.toml").write_text("energy_usd_per_kwh = 0.1\ndaylight_saving = true")
+    with pytest.raises(cosim.InputError, match="contradict"):
+        cosim.bill(JULY, tmp_path / "rate.toml", daylight_saving=False)
+
+
 def test_daylight_saving_on_unknown_dates_is_asked_about():
     with pytest.raises(cosim.InputError, match="Set site_time_zone"):
         cosim.bill(JULY.tz_localize(None), TARIFF, daylight_saving=True)

@@ -21,6 +21,7 @@ from cosim.studies.hybrid.dispatch import shave, shift
 from cosim.studies.hybrid.equivalent import equivalent_plant, lp_levels_kw
 from cosim.studies.hybrid.search import lowest_levels
 from cosim.studies.hybrid.site import Site, Stores
+from cosim.studies.preparing import replay_table
 from cosim.tariff.gas import Gas
 
 
@@ -96,12 +97,7 @@ def closed_loop(
             "cooling_kw": site.thermal_kw * stores.settings.cop_base,
         }
         pd.DataFrame(columns, site.rates.times).to_csv(path := Path(folder) / "load.csv")
-        building = {
-            "emulator": "replay",
-            "load": path,
-            "peak_cooling_kw": plant.chiller.rated_kw,
-            "holidays": sorted(case.survey.holidays),
-        }
+        building = replay_table(case, path) | {"peak_cooling_kw": plant.chiller.rated_kw}
         replayed = load_scenario(scenario, {"building": building}).with_tables(
             battery=plant.battery, ice=plant.ice, chiller=plant.chiller, **dict.fromkeys(scenario.added_devices)
         )

@@ -1,7 +1,7 @@
 """`hybrid`: Brandt's analytical sizing of a battery and a thermal store."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,12 +27,17 @@ from cosim.studies.hybrid.site import Site, Stores
 from cosim.studies.output import STUDY_FILES, OutputFolder, summary_head
 from cosim.studies.pool import Pool, Progress
 from cosim.studies.result import Result
+from cosim.studies.sizing.keys import Sizing
 from cosim.studies.sizing.source import SiteSource, TariffLike, WeatherLike, scenario_to_size
-from cosim.studies.sizing.span import scaling_note, times_per_year
+from cosim.studies.sizing.span import is_part_year, scaling_note, times_per_year
 
 _CSV_FILES = ("grid.csv", "required.csv", "dispatch/timeseries.csv", "closed-loop/timeseries.csv")
 _LADDER = np.concatenate([[0], 0.5 ** np.arange(9)[::-1]])
 _TARGETS = 30
+_NO_THERMAL = (
+    "Thermal storage is not considered, since part of a year does not show how much cooling there is to store. To take "
+    "these days' cooling for every month's, name ice in sizing.assets."
+)
 _C_RATES = (1.0, 0.5, 2.0, 0.25, 4.0)  # the first wins where none pays
 _POWER_SHARES = np.append(0, 0.75 ** np.arange(20))  # of the peak load
 
@@ -104,6 +109,10 @@ def hybrid(
             ControllerSpec.parse(controller, asked.controller)
         settings = _settings(asked)
         costs, loads = Costs.of(asked.with_tables(hybrid=settings)), Loads.prepare(asked, pool)
+        # As in `size`, a few months' cooling does not stand for a year's unless the user asks for that.
+        asks_for_thermal = (mix and mix[1]) or "ice" in (asked.sizing or Sizing()).assets
+        if is_thermal_left_out := is_part_year(loads.case) and not asks_for_thermal:
+            loads = replace(loads, thermal_kw=np.zeros_like(loads.thermal_kw))
         sites = {name: loads.site(load_kw, settings) for name, load_kw in loads.variants().items()}
         site, times = list(sites.values())[-1], times_per_year(loads.case)
         if not settings.states("battery_c_rate"):
@@ -121,7 +130,12 @@ def hybrid(
         row = annual_table(site, stores, times, costs).iloc[0].to_dict()
         chosen = row | {"billed_savings_usd": billed_usd} | costs.measures(row, settings.battery_c_rate)
         figures = {
-            "notes": [*loads.case.input_warnings, *site.rates.warnings, *scaling_note(loads.case)],
+            "notes": [
+                *loads.case.input_warnings,
+                *site.rates.warnings,
+                *scaling_note(loads.case),
+                *[_NO_THERMAL] * is_thermal_left_out,
+            ],
             "limits": _limits(site, stores),
             "terms": costs.figures(settings.battery_c_rate),
             "npv_usd": chosen["npv_usd"],

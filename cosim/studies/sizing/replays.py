@@ -12,6 +12,7 @@ from cosim.files import sha256, write_whole
 from cosim.inputs.scenario import Scenario
 from cosim.inputs.scenario_file import load_scenario
 from cosim.studies.output import as_csv
+from cosim.studies.preparing import replay_table
 from cosim.studies.sizing.closed_loop import closed_loop_scenario
 from cosim.studies.sizing.meter import whole_years
 from cosim.studies.sizing.span import days_in_year_from
@@ -50,11 +51,7 @@ def _replayed(year: Year, scenario: Scenario, folder: Path, weeks_ahead: int) ->
     steps = np.arange(-case.scored.start, timeline.steps) + weeks_ahead * week
     steps = np.where((steps >= 0) & (steps < timeline.steps), steps, steps % whole_weeks)
     loads: dict[str, Floats] = {"load_kw": year.baseline_kw - case.whole_site_kw[case.scored]}
-    building: dict[str, Any] = {
-        "emulator": "replay",
-        "holidays": sorted(case.survey.holidays),
-        "load_column": "load_kw",
-    }
+    building: dict[str, Any] = {"load_column": "load_kw"}
     if peak_kw := case.survey.peak_cooling_kw:
         loads["cooling_kw"], building["peak_cooling_kw"] = year.cooling_kw, peak_kw
     text = as_csv(pd.DataFrame(loads).iloc[steps].set_axis(case.whole_timeline.times.rename("time")))
@@ -63,5 +60,9 @@ def _replayed(year: Year, scenario: Scenario, folder: Path, weeks_ahead: int) ->
     except OSError as error:
         raise RunError(f"The load to replay could not be written to {folder}: {error.strerror}.") from None
     stores = [name for name in scenario.controller.use.split("+") if name != "building"]
-    changes = {"building": building | {"load": path}, "converters": None, "controller.use": "+".join(stores) or None}
+    changes = {
+        "building": building | replay_table(case, path),
+        "converters": None,
+        "controller.use": "+".join(stores) or None,
+    }
     return load_scenario(scenario, changes)

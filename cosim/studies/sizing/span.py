@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cosim.errors import InputError
+from cosim.inputs.reading.options import KeyNames
 from cosim.inputs.scenario import Scenario
 from cosim.loop.case import Case
 from cosim.loop.ledger import Ledger
@@ -53,12 +54,16 @@ def year_case(scenario: Scenario, pool: Pool, has_seasons: bool = False) -> Case
     if not is_part_year(part) or not (has_seasons or _has_seasons(part)):
         return part
     repeating = part.scenario.building.model_copy(update={"repeat_load": True})
+    repeated = part.scenario.with_tables(building=repeating)
+    with suppress(InputError):
+        return over(repeated, from_start)
     try:
-        return over(part.scenario.with_tables(building=repeating), from_start)
+        return over(repeated, new_year)
     except InputError as lack:
         raise InputError(
             f"The {part.timeline.days} days from {period.start} cannot stand for a year, as the seasons differ. The "
-            f"load can be repeated, but every other file must cover the year from {from_start}.\n{lack}"
+            f"load can be repeated, but every other file must cover {new_year.year}, or the year from {from_start}.\n"
+            + str(lack).replace(KeyNames().other_days, "").rstrip()
         ) from None
 
 

@@ -8,6 +8,7 @@ from helpers import by_hour, cosim_command, replay, size_bound
 import cosim
 from cosim.studies.pool import Pool
 from cosim.studies.sizing.design import baseline_design
+from cosim.studies.sizing.replays import repeat_scenarios
 from cosim.studies.sizing.source import scenario_to_size
 from cosim.studies.sizing.year import Year
 
@@ -88,6 +89,32 @@ def test_a_repeated_load_keeps_its_weekdays_and_its_hours_on_the_wall_clock(tmp_
     year = year_of(load_kw, SUMMER)
     wall_clock = year.rates.times.tz_localize("Etc/GMT+6").tz_convert("America/Chicago")
     assert np.array_equal(year.baseline_kw == 300, (wall_clock.hour == 14) & (wall_clock.day_of_week < 5))
+
+
+@pytest.mark.parametrize(
+    ("start", "keys"), [("2017-07-03", {"building.time_zone": "America/Chicago"}), ("2017-03-06", {})]
+)
+def test_a_load_that_is_moved_by_weeks_meets_the_tariff_on_the_same_clock(tmp_path, start, keys):
+    times = pd.date_range(start, periods=30 * 24, freq="h", tz="America/Chicago", name="time").tz_localize(None)
+    load_kw = pd.Series(np.array(PEAK_KW)[times.hour], times, name="load_kw")
+    year = year_of(load_kw, {"energy_usd_per_kwh": by_hour(0.1, h14_15=0.5)}, **keys)
+    moved = repeat_scenarios(year, year.case.scenario, tmp_path)["the load 2 weeks later"]
+    prices = cosim.run(moved, "baseline").timeseries["baseline"]["price_usd_per_kwh"]
+    assert prices.tolist() == year.case.rates.price_usd_per_kwh.tolist()
+    assert prices.iloc[-24:].argmax() == 13  # in standard time
+
+
+def test_hybrid_takes_no_summers_cooling_for_a_years_unless_asked(tmp_path):
+    scenario = replay(tmp_path, PEAK_KW * 4, by_hour(0, h14_15=900) * 4, tariff=DEMAND)
+    scenario["hybrid"] = {"grid_points": 4, "battery_c_rate": 1}
+    plain, asked = (cosim.hybrid(scenario | {"sizing": one}, workers=1) for one in ({}, {"assets": ["ice"]}))
+    assert plain.summary["best"]["thermal_kwh"] == 0 < asked.summary["best"]["thermal_kwh"]
+
+
+def test_a_load_is_repeated_through_the_calendar_year_that_the_prices_cover(tmp_path):
+    prices = pd.Series(np.repeat([0.1, 0.2], [181 * 24, 184 * 24]), pd.date_range("2017", periods=8760, freq="h"))
+    year = year_of(replay(tmp_path, [100] * 168), prices.rename("price ($/kWh)"))
+    assert baseline_design(year).figures["bill_usd"] == pytest.approx(2400 * (181 * 0.1 + 184 * 0.2))
 
 
 def test_prices_for_part_of_a_year_are_not_scaled_up(tmp_path):
