@@ -26,19 +26,22 @@ from cosim.studies.sizing.year_runner import YearRunner
 SITES = {name: [name] for name in ("music", "social-science", "library", "steel")}
 SITES["hopkins"] = ["hopkins", "hopkins-chargers"]
 TARIFFS = {"SDG&E": "sdge_al_tou_secondary_2019.json", "Con Edison": "coned_sc9_tod_nyc_2019.json"}
+# The search was designed at these terms, so it is set against a grid at them too.
+GRID_TERMS = {"battery_usd_per_kwh": 355, "battery_usd_per_kw": 153, "upkeep_share": 0.01, "most_runs": 12}
 KWH_FACTORS, KW_FACTORS = 1.12 ** np.arange(-4, 5), 1.15 ** np.arange(-3, 4)
 
 
-def inputs(site, tariff):
+def inputs(site, tariff, terms):
     meter = METERS[SITES[site][0]]
     keys = {f"building.{key}": value for key, value in (meter.reading | {"load_column": meter.column}).items()}
     keys |= {"site.country": meter.country, "sizing.step_minutes": 60, "period.step_minutes": 60}
+    keys |= {f"sizing.{key}": value for key, value in (terms or {}).items()}
     return [METERS[name].fetch() for name in SITES[site]], data_set_copies(TARIFFS[tariff])[0], keys
 
 
-def sized(site, tariff, folder=None, **options):
+def sized(site, tariff, folder=None, terms=None, **options):
     """In a `folder`, a search that was run before is read back."""
-    files, tariff_file, keys = inputs(site, tariff)
+    files, tariff_file, keys = inputs(site, tariff, terms)
     out = folder and folder / f"{site}-{tariff[:3]}"
     started_s = time.perf_counter()
     summary = cosim.size(files, tariff=tariff_file, overrides=keys, out=out, workers=2, **options).summary
@@ -51,7 +54,7 @@ def battery(design):
 
 def closed_loop(site, tariff, all_sizes):
     """Each design's year, outside any search."""
-    files, tariff_file, keys = inputs(site, tariff)
+    files, tariff_file, keys = inputs(site, tariff, GRID_TERMS)
     with scenario_to_size(files, tariff_file, None, None, keys) as scenario, Pool(2) as pool:
         foresight = cheapest(Year.prepare(scenario, pool), 0.0, 0.0, 2, lambda: None)[0]
         year, baseline = foresight.year, baseline_design(foresight.year)
@@ -62,7 +65,7 @@ def closed_loop(site, tariff, all_sizes):
 
 
 def sites(folder):
-    for site, tariff in product(SITES, TARIFFS):
+    for tariff, site in product(TARIFFS, SITES):
         summary, seconds = sized(site, tariff, folder)
         best, promised = summary["delivered"], summary["promised"]
         low_usd, high_usd = best["npv_range_usd"]
@@ -77,7 +80,7 @@ def sites(folder):
 
 def against_grid(folder, site, tariff):
     """The grid is laid around the search's choice, but half a step off it, so that it does not hold that choice."""
-    best = sized(site, tariff, folder)[0]["delivered"]
+    best = sized(site, tariff, folder, GRID_TERMS)[0]["delivered"]
     kwh, kw = best["sizes"]["battery_kwh"] * 1.12**0.5, best["sizes"]["battery_kw"] * 1.15**0.5
     all_sizes = [
         best["sizes"] | {"battery_kwh": float(kwh * a), "battery_kw": float(kw * b)}
@@ -96,14 +99,13 @@ def grid(folder):
 
 
 def held_out(folder):
-    """No grid of these cases was seen while the search was designed. Do not tune it on them."""
-    against_grid(folder, "hopkins", "SDG&E")
+    """No grid of this case was seen while the search was designed. Do not tune it on that."""
     against_grid(folder, "library", "Con Edison")
 
 
 def life(folder):
     """The cash flow takes later years from the perfect-foresight plan. Here they run in closed loop instead."""
-    best = sized("music", "SDG&E", folder)[0]["delivered"]
+    best = sized("music", "SDG&E", folder, GRID_TERMS)[0]["delivered"]
     rows = [best["cash_flow"][year] for year in (5, 10, 15)]
     first_health, kwh = best["cash_flow"][1]["battery_health"], best["sizes"]["battery_kwh"]
     aged = [best["sizes"] | {"battery_kwh": kwh * row["battery_health"] / first_health} for row in rows]

@@ -109,7 +109,7 @@ if __name__ == "__main__":
     totals_usd = dict.fromkeys(controllers, 0.0)
     for weather, start in WEEKS:
         period = {"period.start": start, "period.days": 5, "period.history_days": 14}
-        week = period | {"site.weather": weather, "controller.use": "building"}
+        week = period | {"site.weather": weather, "controller.use": "building", "tariff.daylight_saving": False}
         result = cosim.compare("office-chicago", controllers, overrides=week)
         error = result.summary["runs"]["mpc"]["details"]["zone_model"]["error_share"]
         print(f"{weather} from {start}: the model's error is {error:.0%}")
